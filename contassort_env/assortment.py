@@ -1,0 +1,79 @@
+"""Finite unions of closed intervals of [0, 1]."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .compiled import Floats
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Assortment:
+    """An immutable set of products, kept as sorted, disjoint ``(left, right)`` pairs.
+
+    Overlapping and touching intervals merge, and single points are dropped: no customer can
+    buy from a set of volume zero. ``|``, ``&`` and ``-`` are union, intersection and difference.
+    """
+
+    intervals: tuple[tuple[float, float], ...]
+
+    def __init__(self, intervals: Iterable[Iterable[float]] = ()) -> None:
+        merged: list[tuple[float, float]] = []
+        for left, right in sorted(map(_checked_pair, intervals)):
+            if merged and left <= merged[-1][1]:
+                merged[-1] = (merged[-1][0], max(right, merged[-1][1]))
+            elif left < right:
+                merged.append((left, right))
+        object.__setattr__(self, "intervals", tuple(merged))
+
+    @property
+    def volume(self) -> float:
+        """The total length of the intervals."""
+        return math.fsum(right - left for left, right in self.intervals)
+
+    def to_array(self) -> Floats:
+        """The intervals as an array with one (left, right) row each."""
+        return np.array(self.intervals, dtype=np.float64).reshape(-1, 2)
+
+    def complement(self) -> "Assortment":
+        """The rest of [0, 1]."""
+        ends = [0.0, *(end for interval in self.intervals for end in interval), 1.0]
+        return Assortment(zip(ends[::2], ends[1::2], strict=True))
+
+    def __contains__(self, x: float) -> bool:
+        return any(left <= x <= right for left, right in self.intervals)
+
+    def __bool__(self) -> bool:
+        return bool(self.intervals)
+
+    def __or__(self, other: "Assortment") -> "Assortment":
+        return Assortment(self.intervals + other.intervals)
+
+    def __and__(self, other: "Assortment") -> "Assortment":
+        return (self.complement() | other.complement()).complement()
+
+    def __sub__(self, other: "Assortment") -> "Assortment":
+        return (self.complement() | other).complement()
+
+    def __repr__(self) -> str:
+        return f"Assortment({list(self.intervals)})"
+
+    def __str__(self) -> str:
+        return " ∪ ".join(f"[{left:.4g}, {right:.4g}]" for left, right in self.intervals) or "∅"
+
+
+def as_assortment(offer: Assortment | Iterable[Iterable[float]]) -> Assortment:
+    """Accept plain pairs wherever an assortment is expected."""
+    return offer if isinstance(offer, Assortment) else Assortment(offer)
+
+
+def _checked_pair(interval: Iterable[float]) -> tuple[float, float]:
+    try:
+        left, right = map(float, interval)
+    except (TypeError, ValueError):
+        raise ValueError(f"an interval is a (left, right) pair, got {interval!r}") from None
+    if not 0 <= left <= right <= 1:
+        raise ValueError(f"an interval needs 0 <= left <= right <= 1, got ({left}, {right})")
+    return left, right

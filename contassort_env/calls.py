@@ -1,0 +1,46 @@
+"""Names with parameters, written as text: ``ducb(bins=64)``."""
+
+import ast
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+_MAX_LENGTH = 10_000
+
+
+def parse_call(text: str) -> tuple[str, dict[str, Any]]:
+    """Split ``name(key=value, ...)`` into name and parameters. Values are literals, never run."""
+    if len(text) > _MAX_LENGTH:
+        raise ValueError(f"a name with parameters is limited to {_MAX_LENGTH:,} characters")
+    match = re.fullmatch(r"(.*?[\w-])(\(\s*(?:\w+\s*=.*)?\))", text.strip(), flags=re.DOTALL)
+    if match is None:
+        return text.strip(), {}
+    try:
+        call = ast.parse("f" + match[2], mode="eval").body
+        if not isinstance(call, ast.Call):
+            raise SyntaxError
+        return match[1], {str(item.arg): ast.literal_eval(item.value) for item in call.keywords}
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        raise ValueError(
+            f"cannot read the parameters in {text!r}: write name(key=value, ...), with text quoted"
+        ) from None
+
+
+def format_call(name: str, parameters: Mapping[str, Any]) -> str:
+    """The inverse of ``parse_call``."""
+    listed = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
+    return f"{name}({listed})" if listed else name
+
+
+def check_parameters(name: str, function: Callable[..., Any], given: Mapping[str, Any]) -> None:
+    """Refuse a parameter that ``function`` does not take, listing those it does."""
+    accepted = inspect.signature(function).parameters
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values()):
+        return
+    valid = [key for key in accepted if key not in ("problem", "env", "seed")]
+    for key in given:
+        if key not in valid:
+            raise ValueError(
+                f"{name} has no parameter {key!r}; it takes {', '.join(valid) or 'none'}"
+            )

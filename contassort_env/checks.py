@@ -1,0 +1,64 @@
+"""Argument checks and the stated size limits."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+MAX_HORIZON = 10**9
+MAX_INTERVALS = 4096
+MAX_BINS = 8192
+MAX_BREAKPOINTS = 100_000
+MAX_ENVS = 65_536
+
+
+def whole_number(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
+    """Return ``value`` as an int within [low, high]. A float such as 1e6 counts as whole."""
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole:
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    if value < low or (high is not None and value > high):
+        allowed = f"at least {low:,}" if high is None else f"between {low:,} and {high:,}"
+        raise ValueError(f"{name} must be {allowed}, got {int(value):,}")
+    return int(value)
+
+
+def finite_number(name: str, value: Any, low: float = -math.inf) -> float:
+    """Return ``value`` as a finite float of at least ``low``."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    if float(value) < low:
+        raise ValueError(f"{name} must be at least {low:g}, got {value!r}")
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """Return ``value`` as a finite float above zero."""
+    if finite_number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, got {value!r}")
+    return float(value)
+
+
+def valid_capacity(value: Any) -> float:
+    """Return ``value`` as a float in (0, 1]."""
+    if not 0 < finite_number("capacity", value) <= 1:
+        raise ValueError(f"capacity must lie in (0, 1], got {value!r}")
+    return float(value)
+
+
+def valid_range(value_range: Any) -> tuple[float, float]:
+    """Return ``value_range`` as finite (low, high) with low < high."""
+    try:
+        low, high = value_range
+    except (TypeError, ValueError):
+        raise ValueError(f"the range must be a (low, high) pair, got {value_range!r}") from None
+    if finite_number("the range's low end", low) >= finite_number("the range's high end", high):
+        raise ValueError(f"the range must run from low to high, got {low:g} to {high:g}")
+    return float(low), float(high)
+
+
+def one_of(kind: str, name: Any, valid: Collection[str]) -> str:
+    """Return ``name`` if it is among ``valid``; otherwise list the valid names."""
+    if not isinstance(name, str) or name not in valid:
+        raise ValueError(f"unknown {kind} {name!r}; choose from {', '.join(valid)}")
+    return name

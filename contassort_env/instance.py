@@ -1,0 +1,144 @@
+"""A market: preferences, revenues and a capacity."""
+
+import copy
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from . import instance_file
+from .assortment import Assortment, as_assortment
+from .checks import MAX_BREAKPOINTS, finite_number, valid_capacity, valid_range
+from .compiled import Floats
+from .functions import Vectorised, identity, known_edges
+from .optimum import Optimum, expected_revenue, solve
+from .single_interval import best_single_interval
+from .table import DEGREE, PREFERENCE, integrals_over
+from .tabulate import tabulate
+
+
+class Instance:
+    """An immutable market. Offered S, a customer buys from A ⊆ S w.p. ∫_A v / (1 + ∫_S v).
+
+    Args:
+        preference: v ≥ 0, a vectorised or scalar-only function on [0, 1].
+        revenue: w, any finite function on [0, 1]; w(x) = x by default.
+        capacity: the largest volume that may be offered, in (0, 1].
+        breakpoints: where v or w jumps or kinks. Most are found unaided, but a feature narrower
+            than 0.001 can be missed unless it is listed.
+        v_max: the bound on v that sellers are told; by default max v, rounded up to a whole number.
+        value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
+    """
+
+    preference: Vectorised
+    revenue: Vectorised
+    capacity: float
+    breakpoints: tuple[float, ...]
+    v_max: float
+    value_range: tuple[float, float]
+    _table: Floats
+
+    def __init__(
+        self,
+        preference: Callable[[Any], Any],
+        revenue: Callable[[Any], Any] | None = None,
+        capacity: float = 1.0,
+        breakpoints: Iterable[float] = (),
+        v_max: float | None = None,
+        value_range: tuple[float, float] = (0.0, 1.0),
+    ) -> None:
+        v = Vectorised(preference, "preference")
+        w = Vectorised(identity if revenue is None else revenue, "revenue")
+        capacity, value_range = valid_capacity(capacity), valid_range(value_range)
+        points = _checked_breakpoints(np.concatenate([[*breakpoints], *map(known_edges, (v, w))]))
+        table = tabulate(v, w, points)
+        vars(self).update(
+            preference=v,
+            revenue=w,
+            capacity=capacity,
+            breakpoints=tuple(points.tolist()),
+            v_max=_checked_bound(v_max, table),
+            value_range=value_range,
+            _table=table,
+        )
+
+    def mass(self, offer: Assortment) -> float:
+        """∫_S v: the odds of a purchase from ``offer``."""
+        intervals = as_assortment(offer).to_array()
+        return integrals_over(self._table, intervals, len(intervals))[0]
+
+    def purchase_probability(self, offer: Assortment) -> float:
+        """The chance that a customer buys something from ``offer``."""
+        mass = self.mass(offer)
+        return mass / (1 + mass)
+
+    def expected_revenue(self, offer: Assortment) -> float:
+        """Revenue per customer from ``offer``, whether or not it fits the capacity."""
+        return expected_revenue(self._table, as_assortment(offer))
+
+    def optimum(self) -> Optimum:
+        """The best assortment within the capacity. Of tied products it takes the left-most."""
+        return self._optimum
+
+    def best_single_interval(self) -> Optimum:
+        """The best assortment within the capacity that is a single interval."""
+        return best_single_interval(self._table, self.capacity)
+
+    def with_capacity(self, capacity: float) -> "Instance":
+        """The same market under another capacity."""
+        if valid_capacity(capacity) == self.capacity:
+            return self
+        other = copy.copy(self)
+        vars(other).pop("_optimum", None)
+        vars(other)["capacity"] = float(capacity)
+        return other
+
+    def to_units(self, x: Any) -> Any:
+        """Convert points of [0, 1] to the units of ``value_range``."""
+        low, high = self.value_range
+        return low + (high - low) * np.asarray(x, dtype=np.float64)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the instance as versioned JSON: numbers only, no code."""
+        instance_file.write(self, path)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Instance":
+        """Read an instance that ``save`` or ``contassort fit`` wrote."""
+        return instance_file.read(path, cls)
+
+    @cached_property
+    def _optimum(self) -> Optimum:
+        return solve(self._table, self.capacity)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("an Instance is immutable: use with_capacity(), or make a new one")
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Instance":
+        return self
+
+    def __repr__(self) -> str:
+        return f"Instance(capacity={self.capacity:g}, v_max={self.v_max:g})"
+
+
+def _checked_breakpoints(points: Floats) -> Floats:
+    outside = ~((points >= 0) & (points <= 1))
+    if outside.any():
+        raise ValueError(f"breakpoints must lie in [0, 1], got {points[outside][0]:g}")
+    inner = np.unique(points[(points > 0) & (points < 1)])
+    if len(inner) > MAX_BREAKPOINTS:
+        raise ValueError(f"the limit is {MAX_BREAKPOINTS:,} breakpoints, got {len(inner):,}")
+    return inner
+
+
+def _checked_bound(v_max: float | None, table: Floats) -> float:
+    panels = table[:, PREFERENCE : PREFERENCE + DEGREE + 1]
+    highest = max(panels[:, 0].max(), panels.sum(axis=1).max()) * (1 - 1e-9)
+    if v_max is None:
+        return float(max(math.ceil(highest), 1))
+    if finite_number("v_max", v_max) < highest:
+        raise ValueError(f"v_max is {v_max:g}, but the preference function reaches {highest:.6g}")
+    return float(v_max)

@@ -1,0 +1,108 @@
+"""Upper level sets of a function given as straight lines between knots."""
+
+import numpy as np
+
+from .compiled import Floats, Integers, kernel, inline_kernel
+
+
+@inline_kernel
+def _crossing(x: Floats, y: Floats, i: int, level: float) -> float:
+    """Where the line from knot i to knot i + 1 meets ``level``."""
+    return min(x[i] + (x[i + 1] - x[i]) * (level - y[i]) / (y[i + 1] - y[i]), x[i + 1])
+
+
+@kernel
+def turning_points(y: Floats) -> Integers:
+    """The indices that cut ``y`` into monotone stretches, both ends included."""
+    turns = np.zeros(len(y) + 1, dtype=np.int64)
+    count, direction = 1, 0.0
+    for i in range(len(y) - 1):
+        change = np.sign(y[i + 1] - y[i])
+        if change * direction < 0:
+            turns[count] = i
+            count += 1
+        if change != 0:
+            direction = change
+    turns[count] = len(y) - 1
+    return turns[: count + 1]
+
+
+@inline_kernel
+def write_level_set(x: Floats, y: Floats, turns: Integers, level: float, out: Floats) -> int:
+    """Write the intervals of {y ≥ level} into ``out`` and return how many there are."""
+    count, start = 0, x[0]
+    for stretch in range(len(turns) - 1):
+        low, high = turns[stretch], turns[stretch + 1]
+        inside = y[low] >= level
+        if inside == (y[high] >= level):
+            continue
+        while high - low > 1:
+            middle = (low + high) // 2
+            if (y[middle] >= level) == inside:
+                low = middle
+            else:
+                high = middle
+        if inside:
+            out[count, 0], out[count, 1] = start, _crossing(x, y, low, level)
+            count += 1
+        else:
+            start = _crossing(x, y, low, level)
+    if y[-1] >= level:
+        out[count, 0], out[count, 1] = start, x[-1]
+        count += 1
+    return count
+
+
+@kernel
+def level_set(x: Floats, y: Floats, level: float) -> Floats:
+    """The intervals of {y ≥ level}, without the cracks that rounding opens at repeated knots."""
+    turns = turning_points(y)
+    intervals = np.empty((len(turns), 2))
+    count = 0
+    for i in range(write_level_set(x, y, turns, level, intervals)):
+        if count and intervals[i, 0] <= intervals[count - 1, 1]:
+            intervals[count - 1, 1] = intervals[i, 1]
+        elif intervals[i, 0] < intervals[i, 1]:
+            intervals[count, 0], intervals[count, 1] = intervals[i, 0], intervals[i, 1]
+            count += 1
+    return intervals[:count]
+
+
+@kernel
+def level_of_volume(x: Floats, y: Floats, volume: float) -> float:
+    """The highest level ℓ ≥ 0 at which {y ≥ ℓ} has ``volume``; 0 if {y > 0} falls short."""
+    low, high = 0.0, y.max()
+    # Segments wholly above or below the bracket drop out, so each halving costs less.
+    active = np.arange(len(x) - 1)
+    count, settled = len(active), 0.0
+    for _ in range(200):
+        if high - low <= 1e-14 * high:
+            break
+        level = (low + high) / 2
+        kept, partial = 0, 0.0
+        for k in range(count):
+            i = active[k]
+            bottom, top, width = min(y[i], y[i + 1]), max(y[i], y[i + 1]), x[i + 1] - x[i]
+            if bottom >= high:
+                settled += width
+            elif top > low and width > 0:
+                active[kept] = i
+                kept += 1
+                if bottom >= level:
+                    partial += width
+                elif top > level:
+                    partial += width * (top - level) / (top - bottom)
+        count = kept
+        if settled + partial >= volume:
+            low = level
+        else:
+            high = level
+    return low
+
+
+def most_intervals(y: Floats) -> int:
+    """The most intervals that any level set of ``y`` has."""
+    # Each interval begins on a rise through its level, and there is one from −∞ to y[0].
+    before = np.append(-np.inf, y[:-1])
+    bottoms, tops = np.sort(before[y > before]), np.sort(y[y > before])
+    return int((np.searchsorted(bottoms, tops) - np.searchsorted(tops, tops)).max())

@@ -1,0 +1,102 @@
+"""The native vector env as a Stable-Baselines3 ``VecEnv``. Needs the ``rl`` extra."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+from .extras import require
+
+require("rl")
+
+from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
+
+__all__ = ["VecEnvAdapter"]
+
+
+class VecEnvAdapter(VecEnv):
+    """Hands a vector env from ``gym.make_vec``, wrapped or not, to Stable-Baselines3.
+
+    Any autoreset mode will do. The envs share their attributes, so ``get_attr``, ``set_attr``
+    and ``env_method`` act on the vector env as a whole.
+    """
+
+    def __init__(self, env: VectorEnv) -> None:
+        self.env = env
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+        self.metadata = env.metadata
+
+    def reset(self) -> Any:
+        """Start every episode, with the seeds and options set since the last reset."""
+        if any(options != self._options[0] for options in self._options):
+            raise ValueError("the envs of a native vector env must share their reset options")
+        seeds: Any = self._seeds
+        observations, info = self.env.reset(seed=seeds, options=self._options[0] or None)
+        self.reset_infos = _one_dict_per_env(info)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: Any) -> None:
+        """Hold the actions for ``step_wait``."""
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
+        """Step, and restart ended episodes at once, as Stable-Baselines3 expects."""
+        observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        ended = terminated | truncated
+        infos = _one_dict_per_env(info)
+        if ended.any():
+            if self.env.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
+                final, final_infos = info["final_obs"], _one_dict_per_env(info["final_info"])
+            else:
+                final, final_infos = observations.copy(), infos
+                observations, _ = self.env.reset(options={"reset_mask": ended})
+            for i in np.flatnonzero(ended):
+                infos[i] = final_infos[i] | {"terminal_observation": final[i]}
+        for entry, timed_out in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            entry["TimeLimit.truncated"] = timed_out
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def close(self) -> None:
+        """Close the vector env."""
+        self.env.close()
+
+    def get_images(self) -> list[Any]:
+        """A frame for each env."""
+        return list(self.env.render() or [None] * self.num_envs)
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        """The vector env's attribute, once for each index."""
+        return [getattr(self._holder(attr_name), attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """Set an attribute of the vector env."""
+        self._require_all(indices)
+        setattr(self._holder(attr_name), attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        """Call a method of the vector env once, and repeat its result for each env."""
+        self._require_all(indices)
+        return [getattr(self._holder(method_name), method_name)(*args, **kwargs)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
+        """Always false: there are no single envs inside to wrap."""
+        return [False for _ in self._get_indices(indices)]
+
+    def _holder(self, name: str) -> Any:
+        return self.env if hasattr(self.env, name) else self.env.unwrapped
+
+    def _require_all(self, indices: Any) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise ValueError("the envs of a native vector env cannot be addressed one by one")
+
+
+def _one_dict_per_env(info: dict[str, Any]) -> list[dict[str, Any]]:
+    keys = [
+        key
+        for key, values in info.items()
+        if isinstance(values, np.ndarray) and not key.startswith(("_", "final_"))
+    ]
+    rows = zip(*(info[key].tolist() for key in keys), strict=True)
+    return [dict(zip(keys, row, strict=True)) for row in rows]

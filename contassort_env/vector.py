@@ -1,0 +1,176 @@
+"""Many markets stepped in one compiled call."""
+
+from collections import deque
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from .assortment import Assortment
+from .batch import Batch
+from .catalog import InstanceLike
+from .checks import MAX_ENVS, one_of, whole_number
+from .compiled import Booleans, Floats, Floats32
+from .env import ContinuousAssortmentEnv, step_info
+from .instance import Instance
+from .market import NEEDS_RESET, RECENT_CUSTOMERS, Market
+from .problem import Problem
+from .rendering import Renderer, Scene
+from .spaces import as_float32
+
+_MAX_BATCH_INTERVALS = 2**24
+
+
+class ContinuousAssortmentVectorEnv(VectorEnv):
+    """The env behind ``gym.make_vec``; its trajectories equal those of ``SyncVectorEnv``.
+
+    It takes the arguments of ``ContinuousAssortmentEnv``, with ``num_envs`` and ``autoreset_mode``
+    (an ``AutoresetMode`` or its value: ``"NextStep"``, ``"SameStep"`` or ``"Disabled"``).
+    """
+
+    metadata = ContinuousAssortmentEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "bimodal",
+        capacity: float | None = None,
+        horizon: int = 10_000,
+        max_intervals: int = 32,
+        over_capacity: str = "shrink",
+        instance_seed: int | None = None,
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    ) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, high=MAX_ENVS)
+        self._market = market = Market(
+            instance, capacity, horizon, max_intervals, over_capacity, instance_seed, render_mode
+        )
+        pairs = self.num_envs * market.action_space.max_intervals
+        whole_number("num_envs × max_intervals", pairs, high=_MAX_BATCH_INTERVALS)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self._mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self.render_mode = render_mode
+        self.single_action_space = market.action_space
+        self.single_observation_space = market.observation_space
+        self.action_space = batch_space(market.action_space, self.num_envs)
+        self.observation_space = batch_space(market.observation_space, self.num_envs)
+        self._renderer = Renderer(render_mode)
+        self._batch = Batch(market, self.num_envs)
+        self._rngs: list[Any] = [None] * self.num_envs
+        self._started = False
+        self._ended = np.zeros(self.num_envs, dtype=bool)
+        self._observations = np.zeros((self.num_envs, 2), np.float32)
+        self._recent: deque[Floats32] = deque(maxlen=RECENT_CUSTOMERS)
+
+    @property
+    def instances(self) -> tuple[Instance, ...]:
+        """Each env's true market, for evaluation."""
+        return tuple(self._batch.instances)
+
+    @property
+    def problem(self) -> Problem:
+        """What a seller knows of the first env."""
+        return self._market.problem(self._batch.instances[0])
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Floats32, dict[str, Any]]:
+        """Start every episode, or those in ``options["reset_mask"]``. Env i gets ``seed + i``."""
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, dtype=bool)))
+        if mask.shape != (self.num_envs,) or mask.dtype != bool:
+            raise ValueError(f"reset_mask must be a boolean array of shape ({self.num_envs},)")
+        if not self._started and not mask.all():
+            raise gym.error.ResetNeeded("the first reset() must start every env")
+        seeds: Any = [None] * self.num_envs if seed is None else seed
+        if isinstance(seed, Integral):
+            seeds = range(int(seed), int(seed) + self.num_envs)
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"expected {self.num_envs} seeds, got {len(seeds)}")
+        for i in np.flatnonzero(mask):
+            if seeds[i] is not None or self._rngs[i] is None:
+                self._rngs[i], _ = np_random(seeds[i])
+        self._restart(mask, options)
+        self._started = True
+        self._observations = np.where(mask[:, None], np.float32(0), self._observations)
+        info = step_info(*np.zeros((4, self.num_envs)), np.zeros(self.num_envs, dtype=bool))
+        return self._observations.copy(), _masked(info, mask)
+
+    def step(self, actions: Any) -> tuple[Floats32, Floats, Booleans, Booleans, dict[str, Any]]:
+        """Make one offer in each env."""
+        if not self._started:
+            raise gym.error.ResetNeeded(NEEDS_RESET)
+        waiting, any_waiting = self._ended, self._ended.any()
+        if any_waiting and self._mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded('an episode ended: call reset(options={"reset_mask": ...})')
+        shape = (self.num_envs, *self._market.action_space.shape)
+        observations, rewards, info = self._batch.step(as_float32(actions, shape), waiting)
+        if any_waiting:
+            self._restart(waiting)
+        self._ended = self._batch.customers >= self._market.horizon
+        truncated = self._ended.copy()
+        final = {}
+        if self._mode is AutoresetMode.SAME_STEP and truncated.any():
+            final = _take_final_step(observations, info, truncated)
+            self._restart(truncated)
+        self._observations = observations
+        if self.render_mode is not None:
+            self._recent.append(observations)
+        if self.render_mode == "human":
+            self.render()
+        info = _masked(info, np.ones(self.num_envs, dtype=bool)) | final
+        return observations.copy(), rewards, np.zeros(self.num_envs, dtype=bool), truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        """A frame for each env; in ``human`` mode, a window on the first."""
+        if self.render_mode in (None, "human"):
+            return self._renderer(self._scene(0))
+        return tuple(self._renderer(self._scene(i)) for i in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        """Close the window, if there is one."""
+        if hasattr(self, "_renderer"):  # Gymnasium also closes an env whose arguments were refused
+            self._renderer.close()
+
+    def _restart(self, mask: Booleans, options: dict[str, Any] | None = None) -> None:
+        for i in np.flatnonzero(mask).tolist():
+            self._batch.start(i, *self._market.start_episode(self._rngs[i], options))
+        self._ended = self._ended & ~mask
+
+    def _scene(self, i: int) -> Scene:
+        batch = self._batch
+        customers = int(batch.customers[i])
+        recent = list(self._recent)[-customers:] if customers else []
+        purchases = [float(step[i, 1]) for step in recent if step[i, 0]]
+        offer = Assortment(batch.offers[i, : batch.intervals[i]].tolist())
+        return Scene(batch.instances[i], offer, purchases, customers, float(batch.regrets[i]))
+
+
+def _masked(info: dict[str, Any], mask: Booleans) -> dict[str, Any]:
+    """Add Gymnasium's ``_key`` entries, which say which envs have each key."""
+    return info | {f"_{key}": mask.copy() for key in info}
+
+
+def _take_final_step(
+    observations: Floats32, info: dict[str, Any], ended: Booleans
+) -> dict[str, Any]:
+    """Move the ended envs' last step into the ``final_`` entries, leaving zeros as after a reset."""
+    final_observations = np.full(len(ended), None, dtype=object)
+    for i in np.flatnonzero(ended):
+        final_observations[i] = observations[i].copy()
+    final_info = {key: values * ended for key, values in info.items()}
+    for values in (observations, *info.values()):
+        values[ended] = 0
+    final = {"final_obs": final_observations, "final_info": _masked(final_info, ended)}
+    return _masked(final, ended)

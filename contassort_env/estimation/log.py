@@ -1,0 +1,146 @@
+"""A sales log on [0, 1]: what each customer was offered, and what they bought."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..assortment import Assortment, as_assortment
+from ..checks import whole_number
+from ..compiled import Floats, Integers, kernel
+from ..dynamics import NO_PURCHASE, serve
+from ..instance import Instance
+
+MAX_CUSTOMERS = 5_000_000
+EVERYTHING = Assortment([(0, 1)])
+_FLOAT32_SLACK = 1e-7
+_INSIDE = 1e-9
+
+
+class PurchaseOutsideOffer(ValueError):
+    """Carries the customer's index, so that a caller can name the row of its own file."""
+
+    def __init__(self, message: str, customer: int = 0) -> None:
+        super().__init__(message)
+        self.customer = customer
+
+
+class SalesLog:
+    """The data that the estimators take.
+
+    Args:
+        purchases: one entry per customer: the point of [0, 1] bought, or NaN or None for nothing.
+        offers: one ``Assortment`` for all customers, or one each; by default all of [0, 1].
+
+    Attributes:
+        customers: how many customers there were.
+        purchases: the points bought, without the non-buyers.
+    """
+
+    def __init__(
+        self, purchases: ArrayLike, offers: Assortment | Sequence[Assortment] = EVERYTHING
+    ) -> None:
+        choices = np.asarray(purchases, dtype=np.float64)
+        if choices.ndim != 1:
+            raise ValueError("purchases must be a list with one entry per customer")
+        whole_number("the number of customers", len(choices), high=MAX_CUSTOMERS)
+        if isinstance(offers, Assortment):
+            self._fill(choices, np.zeros(len(choices), dtype=np.int64), *_flatten([offers]))
+            return
+        if len(offers) != len(choices):
+            raise ValueError(f"there are {len(choices)} customers but {len(offers)} offers")
+        numbers: dict[Assortment, int] = {}
+        offer_of = [numbers.setdefault(as_assortment(offer), len(numbers)) for offer in offers]
+        self._fill(choices, np.array(offer_of), *_flatten(list(numbers)))
+
+    @classmethod
+    def simulate(
+        cls,
+        instance: Instance,
+        customers: int,
+        offers: Assortment | Sequence[Assortment] = EVERYTHING,
+        seed: int | np.random.Generator | None = None,
+    ) -> Self:
+        """Draw a log from ``instance``. Several offers share the customers equally."""
+        customers = whole_number("customers", customers, high=MAX_CUSTOMERS)
+        offers = [offers] if isinstance(offers, Assortment) else list(map(as_assortment, offers))
+        whole_number("the number of offers", len(offers), high=customers)
+        intervals, owners = _flatten(offers)
+        offer_of = np.arange(customers) * len(offers) // customers
+        starts = np.searchsorted(owners, np.arange(len(offers) + 1))
+        draws = np.random.default_rng(seed).random(customers)
+        choices = _choices(instance._table, intervals, starts, offer_of, draws)
+        return cls._from_arrays(choices, offer_of, intervals, owners)
+
+    @classmethod
+    def _from_arrays(
+        cls,
+        choices: Floats,
+        offer_of: Integers,
+        intervals: Floats,
+        owners: Integers,
+        unlisted: int = 0,
+    ) -> Self:
+        """Skip the Assortment objects, for large logs. Offer 0 also met ``unlisted`` non-buyers."""
+        log = cls.__new__(cls)
+        log._fill(choices, offer_of, intervals, owners, unlisted)
+        return log
+
+    def _fill(
+        self,
+        choices: Floats,
+        offer_of: Integers,
+        intervals: Floats,
+        owners: Integers,
+        unlisted: int = 0,
+    ) -> None:
+        # Row i of `intervals` belongs to offer owners[i]; rows are sorted and, per offer, disjoint.
+        if not len(intervals):
+            raise ValueError("nothing was ever offered")
+        self._intervals, self._owners = intervals, owners
+        buyers = np.flatnonzero(~np.isnan(choices))
+        self.customers = len(choices) + unlisted
+        self._offer_of_purchase = offer_of[buyers]
+        self._visits = np.bincount(offer_of).astype(np.float64)
+        self._visits[0] += unlisted
+        self._passes = self._visits - np.bincount(offer_of[buyers], minlength=len(self._visits))
+
+        # Complex numbers sort by real part, then imaginary: by offer, then by position.
+        x = choices[buyers]
+        keys = offer_of[buyers] + 1j * (x.clip(-1, 2) + _FLOAT32_SLACK)
+        row = np.searchsorted(owners + 1j * intervals[:, 0], keys) - 1
+        left, right = intervals[row].T
+        outside = (row < 0) | (owners[row] != offer_of[buyers]) | (x > right + _FLOAT32_SLACK)
+        if outside.any():
+            customer = int(buyers[outside][0])
+            raise PurchaseOutsideOffer(
+                f"customer {customer} bought {choices[customer]:g}, which was not on offer",
+                customer,
+            )
+        # A purchase at an offer's very end must not be counted in the bin beyond it.
+        margin = np.minimum(_INSIDE, (right - left) / 2)
+        self.purchases: Floats = x.clip(left + margin, right - margin)
+
+    def never_offered(self) -> Assortment:
+        """The products that no customer was shown. The log says nothing about them."""
+        left, right = self._intervals[np.argsort(self._intervals[:, 0])].T
+        reach, starts = np.append(0.0, np.maximum.accumulate(right)), np.append(left, 1.0)
+        return Assortment(np.column_stack([reach, starts])[reach < starts].tolist())
+
+
+def _flatten(offers: Sequence[Assortment]) -> tuple[Floats, Integers]:
+    intervals = np.array([pair for offer in offers for pair in offer.intervals]).reshape(-1, 2)
+    return intervals, np.repeat(np.arange(len(offers)), [len(offer.intervals) for offer in offers])
+
+
+@kernel
+def _choices(
+    table: Floats, intervals: Floats, starts: Integers, offer_of: Integers, draws: Floats
+) -> Floats:
+    choices = np.empty(len(draws))
+    for i in range(len(draws)):
+        offer = intervals[starts[offer_of[i]] : starts[offer_of[i] + 1]]
+        x, _, _ = serve(table, offer, len(offer), draws[i])
+        choices[i] = np.nan if x == NO_PURCHASE else x
+    return choices

@@ -1,0 +1,25 @@
+"""The sellers: policies that learn which assortment to offer."""
+
+from .base import Agent, UnsuitableProblem
+from .baselines import Oracle, Random
+from .dtr import DTR
+from .dts import DTS
+from .ducb import ADUCB, DUCB
+from .registry import describe, make
+from .sap import SAP
+from .smooth import Smooth
+
+__all__ = [
+    "ADUCB",
+    "DTR",
+    "DTS",
+    "DUCB",
+    "SAP",
+    "Agent",
+    "Oracle",
+    "Random",
+    "Smooth",
+    "UnsuitableProblem",
+    "describe",
+    "make",
+]

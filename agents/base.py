@@ -1,0 +1,129 @@
+"""What every agent shares."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from contassort_env import Problem
+from contassort_env.checks import MAX_INTERVALS
+from contassort_env.compiled import Floats32
+
+Seed = int | np.random.SeedSequence | None
+
+
+class UnsuitableProblem(ValueError):
+    """An agent cannot serve a problem.
+
+    Attributes:
+        intervals_needed: the ``max_intervals`` that would put it right, if any would.
+    """
+
+    def __init__(self, message: str, intervals_needed: int | None = None) -> None:
+        super().__init__(message)
+        self.intervals_needed = intervals_needed
+
+
+class Agent(ABC):
+    """A seller. Subclasses write ``act`` and ``update``, and set up their state in ``start``.
+
+    ``__init__`` calls ``start``, so a subclass with parameters stores them first.
+
+    Attributes:
+        problem: what the seller knows in advance.
+        rng: the agent's own generator.
+    """
+
+    def __init__(self, problem: Problem, seed: Seed = None) -> None:
+        if not isinstance(problem, Problem):
+            raise TypeError(f"expected env.unwrapped.problem, got {type(problem).__name__}")
+        self.problem = problem
+        self._seed: Seed = np.random.SeedSequence() if seed is None else seed
+        self._learners: list[_Learner] = []
+        self.reset()
+
+    def reset(self, seed: Seed = None) -> None:
+        """Forget every customer, and restart the generator from ``seed`` or the last seed given."""
+        if seed is not None:
+            self._seed = seed
+        self.rng = np.random.default_rng(self._seed)
+        self._learners = []
+        self.start()
+
+    def start(self) -> None:  # noqa: B027
+        """Set up the state before the first customer."""
+
+    @abstractmethod
+    def act(self) -> Floats32:
+        """The offer for the next customer, as a point of the action space."""
+
+    @abstractmethod
+    def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
+        """Learn from what the customer did when offered ``action``."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Floats32, Any]:
+        """Stable-Baselines3's interface, for one observation or a batch.
+
+        Each episode of each env is played by a copy of this agent that learns as it goes; the
+        agent itself learns nothing. ``deterministic`` is ignored: exploring is part of a policy.
+        """
+        batch = np.atleast_2d(observation)
+        if batch.shape[1:] != (2,):
+            raise ValueError(f"expected [purchased, x] observations, got shape {batch.shape}")
+        learners = list(self._learners if state is None else state)
+        self._learners = []  # so that the copies do not hold each other
+        starts = np.broadcast_to(False if episode_start is None else episode_start, len(batch))
+        if len(learners) != len(batch):
+            learners = [_Learner(self._fork()) for _ in batch]
+        else:
+            for i, learner in enumerate(learners):
+                if starts[i]:
+                    learners[i] = _Learner(self._fork())
+                else:
+                    learner.observe(batch[i])
+        self._learners = learners
+        actions = np.array([learner.action for learner in learners])
+        return (actions if np.ndim(observation) == 2 else actions[0]), tuple(learners)
+
+    def _fork(self) -> "Agent":
+        twin = copy.deepcopy(self, {id(self.problem): self.problem})
+        twin.rng = np.random.default_rng(self.rng.integers(2**63))
+        return twin
+
+    def _require_no_capacity(self) -> None:
+        if self.problem.capacity < 1:
+            raise UnsuitableProblem(
+                f"{type(self).__name__} needs capacity 1, not {self.problem.capacity:g}; "
+                "under a capacity use ducb, aducb, dts or smooth"
+            )
+
+    def _require_intervals(self, needed: int) -> None:
+        available = self.problem.action_space.max_intervals
+        if needed > available:
+            possible = needed <= MAX_INTERVALS
+            raise UnsuitableProblem(
+                f"{type(self).__name__} may offer {needed} intervals, but the env allows "
+                f"{available}: "
+                + (f"make it with max_intervals={needed}" if possible else "use fewer bins"),
+                needed if possible else None,
+            )
+
+
+class _Learner:
+    """An agent partway through an episode, with the offer it has just made."""
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent = agent
+        self.action = agent.act()
+
+    def observe(self, observation: Floats32) -> None:
+        reward = self.agent.problem.revenue(observation[1]) if observation[0] else 0.0
+        self.agent.update(self.action, observation, reward)
+        self.action = self.agent.act()

@@ -1,0 +1,54 @@
+"""The two yardsticks: no skill, and full information."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from contassort_env import Instance
+from contassort_env.compiled import Floats32
+
+from .base import Agent, Seed
+
+
+class Random(Agent):
+    """Draws each action uniformly from the action space, as ``action_space.sample()`` does."""
+
+    def act(self) -> Floats32:
+        """A uniform point of the action space."""
+        return 2 * self.rng.random(self.problem.action_space.shape, dtype=np.float32) - 1
+
+    def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
+        """Learn nothing."""
+
+
+class Oracle(Agent):
+    """Offers the optimum of the env's current instance: the only agent that sees v.
+
+    It is made from the env, not from its ``Problem``.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], seed: Seed = None) -> None:
+        self._env: Any = getattr(env, "unwrapped", None)
+        if not hasattr(self._env, "instance"):
+            raise TypeError("the oracle needs a single env, since it reads the true instance")
+        super().__init__(self._env.problem, seed)
+
+    def start(self) -> None:
+        """Solve the current instance."""
+        self._solved: Instance = self._env.instance
+        best = self._solved.optimum().assortment
+        self._require_intervals(len(best.intervals))
+        self._action = self.problem.action_space.encode(best)
+
+    def act(self) -> Floats32:
+        """The optimum, solved again whenever a family has drawn a new instance."""
+        if self._env.instance is not self._solved:
+            self.start()
+        return self._action.copy()
+
+    def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
+        """Learn nothing."""
+
+    def _fork(self) -> Agent:
+        return self  # a copy would watch a copy of the env

@@ -1,0 +1,55 @@
+"""Agents by name."""
+
+from importlib import import_module
+from typing import Any
+
+from contassort_env import Problem
+from contassort_env.calls import check_parameters
+from contassort_env.checks import one_of
+
+from .base import Agent, Seed
+from .baselines import Oracle
+
+# name: (module, class, description). Modules load on demand, since the RL ones need torch.
+_AGENTS = {
+    "sap": ("sap", "SAP", "Stochastic approximation of the revenue threshold; capacity 1 only."),
+    "ducb": ("ducb", "DUCB", "Upper confidence bounds on equal bins."),
+    "aducb": ("ducb", "ADUCB", "DUCB with the constant 48 replaced by 1."),
+    "dts": ("dts", "DTS", "Thompson sampling on equal bins."),
+    "dtr": ("dtr", "DTR", "Trisection of the revenue threshold; capacity 1 only."),
+    "smooth": ("smooth", "Smooth", "Optimism under a Gaussian-process model of log v."),
+    "random": ("baselines", "Random", "Uniformly random actions."),
+    "oracle": ("baselines", "Oracle", "The full-information optimum."),
+    "ppo": ("rl.on_policy", "PPO", "Stable-Baselines3's PPO, learning online."),
+    "a2c": ("rl.on_policy", "A2C", "Stable-Baselines3's A2C, learning online."),
+    "sac": ("rl.off_policy", "SAC", "Stable-Baselines3's SAC, learning online."),
+    "td3": ("rl.off_policy", "TD3", "Stable-Baselines3's TD3, learning online."),
+    "trained": ("rl.trained", "Trained", "A saved Stable-Baselines3 model, given as model=PATH."),
+}
+
+
+def describe() -> dict[str, str]:
+    """Each agent's name with a one-line description."""
+    return {name: entry[2] for name, entry in _AGENTS.items()}
+
+
+def agent_class(name: str) -> type[Agent]:
+    """The class that a name stands for."""
+    module, attribute, _ = _AGENTS[one_of("agent", name, _AGENTS)]
+    return getattr(import_module(f".{module}", __package__), attribute)
+
+
+def make(name: str | type[Agent], env: Any, seed: Seed = None, **parameters: Any) -> Agent:
+    """Make an agent, by name or class, for an env or its ``Problem``.
+
+    Raises:
+        UnsuitableProblem: the agent cannot serve this env; the message gives the remedy.
+    """
+    kind = name if isinstance(name, type) else agent_class(name)
+    check_parameters(kind.__name__, kind, parameters)
+    if issubclass(kind, Oracle):
+        return kind(env, seed=seed, **parameters)
+    problem = getattr(getattr(env, "unwrapped", None), "problem", env)
+    if not isinstance(problem, Problem):
+        raise TypeError(f"expected a contassort env or its Problem, got {type(env).__name__}")
+    return kind(problem, seed=seed, **parameters)

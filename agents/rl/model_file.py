@@ -1,0 +1,91 @@
+"""Reading a saved Stable-Baselines3 policy without unpickling.
+
+``model.save`` pickles the spaces and classes, but writes a readable description beside each.
+The policy is rebuilt from those, and its weights are loaded as plain tensors.
+"""
+
+import ast
+import io
+import json
+import pickle
+import re
+import zipfile
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from gymnasium import spaces
+
+from contassort_env import IntervalUnion
+from contassort_env.files import read_bytes
+
+_MAX_MEGABYTES = 500
+_POLICIES = {
+    "stable_baselines3.common.policies": sb3.ppo.MlpPolicy,
+    "stable_baselines3.sac.policies": sb3.sac.MlpPolicy,
+    "stable_baselines3.td3.policies": sb3.td3.MlpPolicy,
+    "stable_baselines3.dqn.policies": sb3.dqn.MlpPolicy,
+}
+
+
+def read_policy(path: str | PathLike[str]) -> Any:
+    """The MlpPolicy of a PPO, A2C, SAC, TD3 or DQN model saved at ``path``."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(read_bytes(path, _MAX_MEGABYTES))) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _MAX_MEGABYTES * 10**6:
+                raise ValueError(f"it unpacks to more than {_MAX_MEGABYTES} MB")
+            data = json.loads(archive.read("data"))
+            weights = io.BytesIO(archive.read("policy.pth"))
+        module = data["policy_class"]["__module__"]
+        if module not in _POLICIES:
+            raise ValueError(f"its policy class comes from {module}")
+        settings = _settings(data["policy_kwargs"])
+        if data.get("use_sde"):
+            settings["use_sde"] = True
+        with torch.random.fork_rng(devices=[]):
+            policy = _POLICIES[module](
+                _space(data["observation_space"]), _space(data["action_space"]), abs, **settings
+            )
+        policy.load_state_dict(torch.load(weights, map_location="cpu", weights_only=True))
+    except (
+        zipfile.BadZipFile,
+        pickle.UnpicklingError,
+        KeyError,
+        RuntimeError,
+        SyntaxError,
+        TypeError,
+        ValueError,
+    ) as error:
+        cause = str(error).partition("\n")[0]
+        raise ValueError(
+            f"cannot read {path} as a standard Stable-Baselines3 MlpPolicy ({cause}); "
+            "if you trust the file, load it yourself and pass the model object"
+        ) from error
+    return policy
+
+
+def _settings(described: dict[str, Any]) -> dict[str, Any]:
+    settings = {key: value for key, value in described.items() if not key.startswith((":", "opti"))}
+    if "activation_fn" in settings:
+        pattern = r"<class 'torch\.nn\.modules\.activation\.(\w+)'>"
+        match = re.fullmatch(pattern, settings["activation_fn"])
+        if match is None or not hasattr(torch.nn, match[1]):
+            raise ValueError("its activation function is not one of torch's")
+        settings["activation_fn"] = getattr(torch.nn, match[1])
+    if "features_extractor_class" in settings:
+        raise ValueError("it has its own features extractor")
+    return settings
+
+
+def _space(described: dict[str, Any]) -> spaces.Space[Any]:
+    kind = described[":type:"].rstrip("'>").rpartition(".")[2]
+    if kind == "IntervalUnion":
+        return IntervalUnion(described["max_intervals"], described["capacity"])
+    if kind == "Box":
+        low, high = (float(described[key]) for key in ("low_repr", "high_repr"))
+        return spaces.Box(low, high, tuple(described["_shape"]), np.float32)
+    if kind in ("Discrete", "MultiBinary"):
+        return getattr(spaces, kind)(ast.literal_eval(str(described["n"])))
+    raise ValueError(f"it uses a {kind} space")

@@ -1,0 +1,88 @@
+"""SAC and TD3, learning online."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import stable_baselines3 as sb3
+
+from contassort_env import Problem
+from contassort_env.checks import finite_number
+from contassort_env.compiled import Floats32
+
+from ..base import Seed
+from .online import OnlineLearner
+
+_CONSTANT = np.zeros((1, 1), dtype=np.float32)
+
+
+class OffPolicyLearner(OnlineLearner):
+    """Adds ``train_freq`` real customers to the replay buffer, then calls the model's ``train``."""
+
+    noise = 0.0
+
+    def _draw_batch(self) -> Floats32:
+        model = self.model
+        shape = (model.train_freq.frequency, self.bins)
+        if model.num_timesteps < model.learning_starts:
+            scores = self.rng.uniform(-1, 1, shape)
+        else:
+            scores, _ = model.predict(_CONSTANT.repeat(shape[0], axis=0), deterministic=False)
+            scores = scores + self.noise * self.rng.standard_normal(shape)
+        self._drawn = scores.clip(-1, 1).astype(np.float32)
+        return self._drawn
+
+    def _train(self, rewards: Floats32) -> None:
+        model, not_done = self.model, np.zeros(1)
+        for scores, reward in zip(self._drawn, rewards, strict=True):
+            model.replay_buffer.add(_CONSTANT, _CONSTANT, scores, reward, not_done, [{}])
+        steps = len(rewards) if model.gradient_steps < 0 else model.gradient_steps
+        if steps and model.num_timesteps >= model.learning_starts:
+            model.train(gradient_steps=steps, batch_size=model.batch_size)
+
+
+class SAC(OffPolicyLearner):
+    """Soft actor-critic (Haarnoja et al., 2018) with a linear actor and a small critic."""
+
+    algorithm = sb3.SAC
+    tuned: ClassVar[dict[str, Any]] = {
+        "learning_rate": 3e-3,
+        "buffer_size": 100_000,
+        "learning_starts": 512,
+        "batch_size": 512,
+        "train_freq": 64,
+        "gradient_steps": 1,
+        "ent_coef": 0.002,
+        "policy_kwargs": {"net_arch": {"pi": [], "qf": [32]}, "n_critics": 1},
+    }
+
+
+class TD3(OffPolicyLearner):
+    """Twin delayed DDPG (Fujimoto et al., 2018) with a linear actor and a small critic.
+
+    Args:
+        noise: the sd of the Gaussian noise added to each score.
+    """
+
+    algorithm = sb3.TD3
+    tuned: ClassVar[dict[str, Any]] = {
+        "learning_rate": 3e-3,
+        "buffer_size": 100_000,
+        "learning_starts": 512,
+        "batch_size": 512,
+        "train_freq": 64,
+        "gradient_steps": 1,
+        "policy_kwargs": {"net_arch": {"pi": [], "qf": [32]}},
+    }
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: Seed = None,
+        bins: int = 10,
+        noise: float = 0.3,
+        **settings: Any,
+    ) -> None:
+        if "action_noise" in settings:
+            raise ValueError("set the exploration noise with noise=, not action_noise=")
+        self.noise = finite_number("noise", noise, low=0)
+        super().__init__(problem, seed, bins, **settings)

@@ -1,0 +1,54 @@
+"""PPO and A2C, learning online."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+
+from contassort_env.compiled import Floats32
+
+from .online import OnlineLearner
+
+
+class OnPolicyLearner(OnlineLearner):
+    """Fills the model's rollout buffer with real customers, then calls its ``train``."""
+
+    def _draw_batch(self) -> Floats32:
+        buffer = self.model.rollout_buffer
+        buffer.reset()
+        actions, values, log_probs = self.model.policy(torch.zeros(buffer.buffer_size, 1))
+        buffer.actions[:, 0], buffer.values[:] = actions.numpy(), values.numpy()
+        buffer.log_probs[:, 0] = log_probs.numpy()
+        return actions.numpy()
+
+    def _train(self, rewards: Floats32) -> None:
+        buffer = self.model.rollout_buffer
+        buffer.rewards[:, 0], buffer.full = rewards, True
+        buffer.compute_returns_and_advantage(torch.as_tensor(buffer.values[-1]), np.zeros(1))
+        self.model.train()
+
+
+class PPO(OnPolicyLearner):
+    """Proximal policy optimisation (Schulman et al., 2017) with a linear policy."""
+
+    algorithm = sb3.PPO
+    tuned: ClassVar[dict[str, Any]] = {
+        "learning_rate": 1e-2,
+        "n_steps": 256,
+        "batch_size": 256,
+        "n_epochs": 4,
+        "policy_kwargs": {"net_arch": [], "log_std_init": -1.0},
+    }
+
+
+class A2C(OnPolicyLearner):
+    """Advantage actor-critic (Mnih et al., 2016) with a linear policy."""
+
+    algorithm = sb3.A2C
+    tuned: ClassVar[dict[str, Any]] = {
+        "learning_rate": 1e-2,
+        "n_steps": 64,
+        "normalize_advantage": True,
+        "policy_kwargs": {"net_arch": [], "log_std_init": -1.0},
+    }

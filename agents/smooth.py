@@ -1,0 +1,81 @@
+"""A policy that shares what it learns along the continuum."""
+
+import copy
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from contassort_env.compiled import Floats32
+from contassort_env.estimation import Bands
+from contassort_env.estimation.matern import Matern
+from contassort_env.estimation.posterior import Posterior, bands_at
+
+from .base import Agent
+from .planner import Planner
+from .tally import Tally
+
+# Chosen on random instances; docs/smooth.md says how.
+_PRIORS = (
+    *(Matern(2, length, sd, level_sd=1.0) for length in (0.05, 0.12, 0.3) for sd in (0.5, 1.2)),
+    *(Matern(0, 0.3, sd, level_sd=1.0) for sd in (0.4, 1.0)),
+)
+_TYPICAL_PREFERENCE = 0.6
+_OPTIMISM = 0.8
+_BONUS, _BONUS_GROWTH = 5.0, 0.3
+_CUSTOMER_GROWTH, _REGRET_GROWTH = 0.08, 0.035
+_TOLERANCE = 0.02
+
+
+class Smooth(Agent):
+    """Optimism under a Gaussian-process posterior for log v; any capacity, any w, no horizon.
+
+    With v̂ the estimate, σ the posterior sd of log v, ρ̂ the best revenue under v̂ and n(x) the
+    non-buyers who were shown x, it fills the capacity where u·(w − ρ̂) is largest, for
+
+        u = v̂·exp(0.8σ) + 5·(t/1000)^0.3 / (1 + n).
+
+    The second term finds peaks that the prior thinks impossible. An offer stands until t has grown
+    by 8%, or its estimated regret has added 3.5% to the total so far.
+    """
+
+    def start(self) -> None:
+        """Begin from the prior."""
+        self._tally = Tally(self.problem.action_space)
+        self._posterior = Posterior(_PRIORS, _TYPICAL_PREFERENCE)
+        self._planner = Planner(self.problem)
+        self._next_plan, self._estimated_regret = 0, 0.0
+
+    def act(self) -> Floats32:
+        """The standing offer, planned anew when its time is up."""
+        if self._tally.customers >= self._next_plan:
+            self._plan()
+        return self._action.copy()
+
+    def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
+        """Count the customer. Any action may be given, not only this agent's own."""
+        self._tally.record(action, observation)
+
+    def estimate(self, x: ArrayLike | None = None, level: float = 0.95) -> Bands:
+        """The current estimate of v with a pointwise band. Asking changes no later action."""
+        posterior = copy.deepcopy(self._posterior)
+        posterior.fit(*self._tally.counts(), _TOLERANCE)
+        # The Poisson form takes the number of non-buyers as exact; add its noise.
+        variance = posterior.log_variance() + 1 / (1 + self._tally.passes)
+        return bands_at(x, posterior.preference(), variance, level)
+
+    def _plan(self) -> None:
+        t = self._tally.customers
+        sales, exposure = self._tally.counts()
+        self._posterior.fit(sales, exposure, _TOLERANCE)
+        v = self._posterior.preference()
+        optimistic = v * np.exp(_OPTIMISM * np.sqrt(self._posterior.log_variance()))
+        optimistic += _BONUS * (t / 1000) ** _BONUS_GROWTH / (1 + exposure)
+        offer, regret = self._planner.plan(v, optimistic)
+        self._action = self.problem.action_space.encode(offer)
+
+        budget = _REGRET_GROWTH * self._estimated_regret
+        affordable = budget / regret if budget and regret else math.inf
+        customers = 1 + int(min(_CUSTOMER_GROWTH * t, affordable))
+        self._estimated_regret += regret * customers
+        self._next_plan = t + customers

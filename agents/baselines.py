@@ -29,7 +29,7 @@ class Oracle(Agent):
     """
 
     def __init__(self, env: gym.Env[Any, Any], seed: Seed = None) -> None:
-        self._env: Any = getattr(env, "unwrapped", None)
+        self._env: Any = getattr(env, "unwrapped", env)
         if not hasattr(self._env, "instance"):
             raise TypeError("the oracle needs a single env, since it reads the true instance")
         super().__init__(self._env.problem, seed)

@@ -23,6 +23,8 @@ class DTR(BinnedAgent):
         bins: N; the default is DUCB's.
     """
 
+    _exploring: bool
+
     def start(self) -> None:
         """Begin with [a, b] = [0, 1]."""
         self._require_no_capacity()

@@ -51,7 +51,9 @@ class ADUCB(DUCB):
 
 
 @kernel
-def _refresh(bounds: Floats, offered: Booleans, sales: Floats, epochs: Floats, width: float) -> None:
+def _refresh(
+    bounds: Floats, offered: Booleans, sales: Floats, epochs: Floats, width: float
+) -> None:
     for i in range(len(bounds)):
         if offered[i]:
             mean, bonus = sales[i] / epochs[i], width / epochs[i]

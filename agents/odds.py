@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from contassort_env.compiled import Floats, kernel, inline_kernel
+from contassort_env.compiled import Floats, inline_kernel, kernel
 
 _BLOCK = 8192
 

@@ -47,8 +47,10 @@ class Planner:
         return offer, max(regret, 0.0) if offer.volume > capacity - 1e-9 and capacity < 1 else 0.0
 
 
-def _with_fewer_intervals(offer: Assortment, gain: Floats, limit: int, capacity: float) -> Assortment:
-    """Keep the ``limit`` most valuable intervals, then widen them strip by strip while that pays."""
+def _with_fewer_intervals(
+    offer: Assortment, gain: Floats, limit: int, capacity: float
+) -> Assortment:
+    """Keep the ``limit`` most valuable intervals, then widen them in strips while it pays."""
     cells = len(gain)
     edges = equal_edges(cells)
     total = np.append(0.0, gain.cumsum())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compiled import Floats, Integers, kernel, inline_kernel
+from .compiled import Floats, Integers, inline_kernel, kernel
 
 
 @inline_kernel

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .assortment import Assortment
 from .checks import MAX_BINS, valid_capacity, whole_number
-from .compiled import Booleans, Floats, Floats32, kernel, inline_kernel
+from .compiled import Booleans, Floats, Floats32, inline_kernel, kernel
 from .functions import PiecewisePolynomial, equal_edges
 from .instance import Instance
 from .optimum import Optimum

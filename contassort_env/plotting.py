@@ -19,7 +19,7 @@ def draw_market(
     offer: Assortment | None = None,
     purchases: Sequence[float] | None = None,
 ) -> None:
-    """Draw v with the optimum beneath it and, if given, an offer and purchases (points of [0, 1])."""
+    """Draw v above its optimum and, if given, an offer and purchases (points of [0, 1])."""
     x = np.linspace(0, 1, 1001)
     v = instance.preference(x)
     top = float(v.max()) or 1.0

@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 
 from .assortment import Assortment, as_assortment
 from .checks import MAX_INTERVALS, valid_capacity, whole_number
-from .compiled import Booleans, Floats, Floats32, kernel, inline_kernel
+from .compiled import Booleans, Floats, Floats32, inline_kernel, kernel
 
 NAN_ACTION = "the action contains NaN"
 _FLOAT32 = np.dtype(np.float32)

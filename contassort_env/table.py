@@ -6,7 +6,7 @@ which runs from 0 to 1 across the panel. `tabulate.py` builds it.
 
 import numpy as np
 
-from .compiled import Floats, Integers, kernel, inline_kernel
+from .compiled import Floats, Integers, inline_kernel, kernel
 
 DEGREE = 5
 GRID = 256  # every table's panels refine this many equal cells

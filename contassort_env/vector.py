@@ -104,7 +104,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         self._restart(mask, options)
         self._started = True
         self._observations = np.where(mask[:, None], np.float32(0), self._observations)
-        info = step_info(*np.zeros((4, self.num_envs)), np.zeros(self.num_envs, dtype=bool))
+        info = step_info(*(np.zeros(self.num_envs, kind) for kind in (float,) * 4 + (bool,)))
         return self._observations.copy(), _masked(info, mask)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Booleans, Booleans, dict[str, Any]]:
@@ -165,7 +165,7 @@ def _masked(info: dict[str, Any], mask: Booleans) -> dict[str, Any]:
 def _take_final_step(
     observations: Floats32, info: dict[str, Any], ended: Booleans
 ) -> dict[str, Any]:
-    """Move the ended envs' last step into the ``final_`` entries, leaving zeros as after a reset."""
+    """Move the ended envs' last step into the ``final_`` entries, leaving a reset's zeros."""
     final_observations = np.full(len(ended), None, dtype=object)
     for i in np.flatnonzero(ended):
         final_observations[i] = observations[i].copy()

@@ -133,7 +133,7 @@ class _VectorSummary(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         ended = terminated | truncated
-        finished = np.flatnonzero(ended) if self._mode is AutoresetMode.SAME_STEP else []
+        finished = np.flatnonzero(ended & (self._mode is AutoresetMode.SAME_STEP))
         for i in finished:
             observations[i] = info["final_obs"][i]
         offered = as_float32(_as_the_market_sees(self.env, actions), self._action_shape)

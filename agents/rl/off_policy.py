@@ -45,13 +45,13 @@ class SAC(OffPolicyLearner):
 
     algorithm = sb3.SAC
     tuned: ClassVar[dict[str, Any]] = {
-        "learning_rate": 3e-3,
+        "learning_rate": 1e-2,
         "buffer_size": 100_000,
         "learning_starts": 512,
         "batch_size": 512,
         "train_freq": 64,
         "gradient_steps": 1,
-        "ent_coef": 0.002,
+        "ent_coef": 0.0005,
         "policy_kwargs": {"net_arch": {"pi": [], "qf": [32]}, "n_critics": 1},
     }
 
@@ -65,7 +65,7 @@ class TD3(OffPolicyLearner):
 
     algorithm = sb3.TD3
     tuned: ClassVar[dict[str, Any]] = {
-        "learning_rate": 3e-3,
+        "learning_rate": 1e-2,
         "buffer_size": 100_000,
         "learning_starts": 512,
         "batch_size": 512,

@@ -34,11 +34,11 @@ class PPO(OnPolicyLearner):
 
     algorithm = sb3.PPO
     tuned: ClassVar[dict[str, Any]] = {
-        "learning_rate": 1e-2,
-        "n_steps": 256,
-        "batch_size": 256,
+        "learning_rate": 2e-2,
+        "n_steps": 128,
+        "batch_size": 128,
         "n_epochs": 4,
-        "policy_kwargs": {"net_arch": [], "log_std_init": -1.0},
+        "policy_kwargs": {"net_arch": [], "log_std_init": -1.5},
     }
 
 

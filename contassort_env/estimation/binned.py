@@ -58,7 +58,8 @@ def _maximise(cells: CellLog, masses: Floats, free: Booleans) -> None:
     """Damped Newton steps in log m, in place."""
 
     def log_likelihood(m: Floats) -> float:
-        return cells.sales[free] @ np.log(m[free]) - cells.visits @ np.log1p(cells.offer_masses(m))
+        chosen = cells.sales[free] @ np.log(m[free])
+        return float(chosen - cells.visits @ np.log1p(cells.offer_masses(m)))
 
     for _ in range(200):
         score = (cells.sales - masses * cells.exposure(masses))[free]

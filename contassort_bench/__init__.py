@@ -1,0 +1,53 @@
+"""Experiments, reports and fits. Whatever the ``contassort`` command does is one call here."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .experiment import Experiment
+    from .fitting.fit import Fit, fit
+    from .reporting.page import report
+    from .reproduction.predictive import reproduce_predictive
+    from .reproduction.regret import Reproduction, reproduce
+    from .results import Results
+    from .runner import RunsFailed, run
+    from .throughput import speed
+
+__all__ = [
+    "Experiment",
+    "Fit",
+    "Reproduction",
+    "Results",
+    "RunsFailed",
+    "fit",
+    "report",
+    "reproduce",
+    "reproduce_predictive",
+    "run",
+    "speed",
+]
+
+# Loaded on first use, so that workers and `--help` skip pandas and matplotlib.
+_HOMES = {
+    "Experiment": "experiment",
+    "Fit": "fitting.fit",
+    "Reproduction": "reproduction.regret",
+    "Results": "results",
+    "RunsFailed": "runner",
+    "fit": "fitting.fit",
+    "report": "reporting.page",
+    "reproduce": "reproduction.regret",
+    "reproduce_predictive": "reproduction.predictive",
+    "run": "runner",
+    "speed": "throughput",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

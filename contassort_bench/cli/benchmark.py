@@ -1,0 +1,156 @@
+"""The commands that simulate and report: run, report, reproduce and speed."""
+
+import dataclasses
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import contassort_bench as bench
+
+from .output import note, show_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Jobs = Annotated[int | None, Option(help="Local processes.  [default: one per core]")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler.")
+]
+
+
+def run_command(
+    file: Annotated[
+        Path | None, Argument(help="An experiment in TOML; flags override its entries.")
+    ] = None,
+    agent: Annotated[
+        list[str] | None,
+        Option(
+            help="A name, 'ducb(bins=64, label=\"fine\")', file.py:Class, module:Class or "
+            "model.zip. Repeatable.  [default: the paper's five]"
+        ),
+    ] = None,
+    instance: Annotated[
+        list[str] | None,
+        Option(help="A catalogue name or an instance file. Repeatable.  [default: bimodal]"),
+    ] = None,
+    capacity: Annotated[
+        list[float] | None, Option(help="In (0, 1]. Repeatable.  [default: the instance's own]")
+    ] = None,
+    horizon: Annotated[
+        list[int] | None, Option(help="Customers per run. Repeatable.  [default: 10000]")
+    ] = None,
+    runs: Annotated[int | None, Option(help="Repetitions.  [default: 100]")] = None,
+    seed: Annotated[int | None, Option(help="The root of all seeds.  [default: 0]")] = None,
+    suite: Annotated[bool, Option("--suite", help="Score on the benchmark set.")] = False,
+    instance_seed: Annotated[int | None, Option(help="Pin each family to one instance.")] = None,
+    out: Annotated[Path, Option(help="The result folder; its runs are reused.")] = Path("results"),
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Compare agents, and write runs.csv.
+
+    Example: contassort run --agent dts --agent smooth --capacity 0.5 --runs 20
+    """
+    lists = {"agents": agent, "instances": instance, "capacities": capacity, "horizons": horizon}
+    scalars = {"runs": runs, "seed": seed, "suite": suite or None, "instance_seed": instance_seed}
+    flags: dict[str, Any] = {key: value for key, value in lists.items() if value}
+    flags |= {key: value for key, value in scalars.items() if value is not None}
+    experiment = bench.Experiment.load(file) if file else bench.Experiment()
+    experiment = dataclasses.replace(experiment, **flags)
+    try:
+        results = bench.run(experiment, out, jobs=jobs, scheduler=scheduler, progress=True)
+    except bench.RunsFailed as failure:
+        _show_results(failure.results, experiment.suite)
+        print(f"error: {failure}", file=sys.stderr)
+        raise typer.Exit(1) from None
+    _show_results(results, experiment.suite)
+
+
+def report_command(
+    folder: Annotated[Path, Argument(help="A result folder.")] = Path("results"),
+    out: Annotated[Path | None, Option(help="Where to write.  [default: the folder]")] = None,
+) -> None:
+    """Write an HTML report, with its figures and its table.
+
+    Example: contassort report results/
+    """
+    print(f"Wrote {bench.report(folder, out)}, with figures/ and summary.md, .tex and .csv")
+
+
+def reproduce_command(
+    out: Annotated[Path, Option(help="Where to write.")] = Path("paper"),
+    predictive: Annotated[
+        bool, Option("--predictive", help="Run appendix E in place of section 6.")
+    ] = False,
+    quick: Annotated[bool, Option("--quick", help="Use far fewer runs.")] = False,
+    runs: Annotated[
+        int | None, Option(help="Runs or data sets per cell.  [default: the paper's]")
+    ] = None,
+    seed: Annotated[int, Option(help="The root of all seeds.")] = 0,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Reproduce the paper's tables and figures.
+
+    Example: contassort reproduce --quick --out paper/
+    """
+    from ..text import readable
+
+    options: dict[str, Any] = {"quick": quick, "runs": runs, "seed": seed, "jobs": jobs}
+    options |= {"scheduler": scheduler, "progress": True}
+    if predictive:
+        table = bench.reproduce_predictive(out, **options)
+        shown = table[(table.customers == 1000) & (table.bins == 30)]
+        columns = ["scenario", "capacity", "estimator", "irr", "l1", "rad"]
+        show_table(readable(shown[columns]), "Mean errors with 1,000 customers and N = 30")
+        print(f"Wrote {out / 'predictive.csv'} and {out / 'figures'}")
+        return
+    reproduction = bench.reproduce(out, **options)
+    for capacity, cells in reproduction.cells.groupby("capacity", sort=False):
+        title = f"Capacity {capacity:g}: mean regret ± standard error (the paper's)"
+        show_table(_paper_table(cells), title)
+    show_table(readable(reproduction.fits), "Growth curves")
+    print(f"Wrote runs.csv, cells.csv, fits.csv and figures/ in {out}")
+
+
+def speed_command(
+    rounds: Annotated[int, Option(help="Timings of each case; the median is shown.")] = 9,
+) -> None:
+    """Measure steps a second, as a ratio to CartPole-v1.
+
+    Example: contassort speed --rounds 5
+    """
+    from ..text import readable
+
+    table = readable(bench.speed(rounds))
+    show_table(table.set_axis(["case", "steps/s", "CartPole steps/s", "ratio"], axis=1))
+
+
+def _show_results(results: "bench.Results", with_scores: bool) -> None:
+    from ..text import readable
+
+    for line in results.notes:
+        note(line)
+    if len(summary := results.summary()):
+        show_table(readable(summary))
+        if with_scores and len(scores := results.scores()):
+            show_table(
+                readable(scores), "Best paper policy's regret ÷ the agent's (geometric mean)"
+            )
+        print(f"Wrote {results.folder / 'runs.csv'}; next: contassort report {results.folder}")
+
+
+def _paper_table(cells: "pd.DataFrame") -> "pd.DataFrame":
+    from ..text import number, with_margin
+
+    texts = [
+        f"{with_margin(regret, se)} ({number(paper)})"
+        for regret, se, paper in zip(cells.regret, cells.se, cells.paper, strict=True)
+    ]
+    table = cells.assign(text=texts).pivot(
+        index=["horizon", "bins"], columns="agent", values="text"
+    )
+    return table[cells.agent.unique()].reset_index().astype(str)

@@ -1,0 +1,142 @@
+"""The commands about markets: solve, fit and list."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import contassort_bench as bench
+
+from .output import note
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+_FIT_KEYS = (
+    *("expected_revenue", "intervals", "revenue_interval", "customers", "purchases"),
+    *("purchase_probability", "mean_purchase", "never_offered", "notes"),
+)
+
+
+def solve_command(
+    instance: Annotated[str, Option(help="A catalogue name or an instance file.")] = "bimodal",
+    capacity: Annotated[
+        float | None, Option(help="In (0, 1].  [default: the instance's own]")
+    ] = None,
+    single_interval: Annotated[
+        bool, Option("--single-interval", help="Allow only one interval.")
+    ] = False,
+    instance_seed: Annotated[int, Option(help="Which instance of a family to solve.")] = 0,
+    as_json: Json = False,
+) -> None:
+    """Find the best assortment when v is known.
+
+    Example: contassort solve --instance bimodal --capacity 0.5
+    """
+    from contassort_env import ContinuousAssortmentEnv
+
+    from ..solution import in_units, spell
+
+    market = ContinuousAssortmentEnv(instance, capacity, instance_seed=instance_seed).instance
+    best = market.best_single_interval() if single_interval else market.optimum()
+    intervals = in_units(market, best.assortment)
+    if as_json:
+        print(json.dumps({"expected_revenue": best.revenue, "intervals": intervals}))
+    else:
+        print(f"Best offer at capacity {market.capacity:g}: {spell(intervals)}")
+        print(f"Expected revenue per customer: {best.revenue:.10g}")
+
+
+def fit_command(
+    file: Annotated[Path, Argument(help="A CSV, TSV or xlsx file with one row per customer.")],
+    column: Annotated[
+        str | None, Option(help="The purchase column; blank or NA means no purchase.")
+    ] = None,
+    value_range: Annotated[
+        tuple[float, float] | None,
+        Option("--range", metavar="LOW HIGH", help="The products.  [default: those in the log]"),
+    ] = None,
+    capacity: Annotated[float, Option(help="The share of the range that may be offered.")] = 1.0,
+    offered: Annotated[
+        str | None, Option(help="The column of offers, such as '200-500; 1000-2000' or 'all'.")
+    ] = None,
+    customers: Annotated[
+        int | None, Option(help="The number of all customers, if non-buyers have no rows.")
+    ] = None,
+    no_purchase: Annotated[
+        list[str] | None, Option(help="Another value that means no purchase. Repeatable.")
+    ] = None,
+    margin: Annotated[float | None, Option(help="Revenue as a share of the value.")] = None,
+    revenue: Annotated[
+        str | None,
+        Option(help="Points such as '0:0; 5000:400', or a file with value and revenue columns."),
+    ] = None,
+    estimator: Annotated[str, Option(help="smooth, mle or kde.")] = "smooth",
+    bins: Annotated[int | None, Option(help="Bins of the mle estimator.  [default: 20]")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
+    blank_rows: Annotated[str | None, Option(help="Blank rows are: no-purchase or skip.")] = None,
+    encoding: Annotated[str | None, Option(help="If not Unicode or Windows-1252.")] = None,
+    sheet: Annotated[str | None, Option(help="The worksheet, if several fit.")] = None,
+    out: Annotated[
+        Path | None, Option(help="The instance file to write.  [default: FILE-fit.json, here]")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(help="The picture to write.  [default: --out, as .png]")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit a market to a sales log, and recommend an assortment.
+
+    Example: contassort fit sales.csv --column amount --range 0 10000 --capacity 0.5
+    """
+    out = out or Path(f"{file.stem}-fit.json")
+    plot = plot or out.with_suffix(".png")
+    paths = [file, out, plot, *([Path(revenue)] if revenue else [])]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError("--out and --plot must differ from each other and from the files read")
+    result = bench.fit(
+        file,
+        column=column,
+        value_range=value_range,
+        capacity=capacity,
+        offered=offered,
+        customers=customers,
+        no_purchase=no_purchase or (),
+        margin=margin,
+        revenue=revenue,
+        estimator=estimator,
+        bins=bins,
+        decimal=decimal,
+        blank_rows=blank_rows,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    result.instance.save(out)
+    plot.parent.mkdir(parents=True, exist_ok=True)
+    result.plot().savefig(plot, dpi=120)
+    for line in result.notes:
+        note(line)
+    if as_json:
+        print(json.dumps({key: getattr(result, key) for key in _FIT_KEYS}))
+    else:
+        print(result)
+        print(f"Wrote {out} and {plot}")
+
+
+def list_command() -> None:
+    """List the agents, instances and environments.
+
+    Example: contassort list
+    """
+    import gymnasium as gym
+
+    from contassort_env import catalog
+
+    from ..our_agents import agents
+
+    for title, entries in (("Agents", agents.describe()), ("Instances", catalog.describe())):
+        print(title, *(f"  {name:<14} {text}" for name, text in entries.items()), "", sep="\n")
+    print("The suite, at these capacities and at 1")
+    print(*(f"  {name:<14} {capacity:g}" for name, capacity in catalog.SUITE), "", sep="\n")
+    print("Environments")
+    print(*(f"  {name}" for name in gym.registry if "ContinuousAssortment" in name), sep="\n")

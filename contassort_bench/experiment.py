@@ -1,0 +1,93 @@
+"""An experiment: plain data that says what to run."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from contassort_env.checks import MAX_HORIZON, one_of, valid_capacity, whole_number
+from contassort_env.files import decode, read_bytes
+
+PAPER_POLICIES = ("sap", "ducb", "aducb", "dts", "dtr")
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """Agents × instances × capacities × horizons × runs. A single value stands for a list of one.
+
+    Attributes:
+        agents: names such as ``"ducb(bins=64)"``, ``"file.py:Class"`` or ``"model.zip"``; classes;
+            or tables such as ``{"name": "ducb", "label": "fine", "bins": 64}``.
+        instances: anything ``gym.make`` takes as ``instance``, or a table of those by label.
+            By default ``bimodal``, or none if ``suite`` is set.
+        capacities: by default each instance's own.
+        horizons: customers per run.
+        runs: repetitions. In run r, all agents meet the same customers.
+        seed: the root of every run's seeds.
+        suite: add the benchmark set; each instance at its listed capacity and at 1, by default.
+        instance_seed: pin each family to one instance, where each run would draw its own.
+    """
+
+    agents: Any = PAPER_POLICIES
+    instances: Any = ()
+    capacities: Any = ()
+    horizons: Any = (10_000,)
+    runs: int = 100
+    seed: int = 0
+    suite: bool = False
+    instance_seed: int | None = None
+
+    def __post_init__(self) -> None:
+        instances = self.instances if isinstance(self.instances, Mapping) else _many(self.instances)
+        horizons = [whole_number("horizon", T, high=MAX_HORIZON) for T in _many(self.horizons)]
+        vars(self).update(
+            agents=_many(self.agents),
+            instances=instances,
+            capacities=tuple(dict.fromkeys(map(valid_capacity, _many(self.capacities)))),
+            horizons=tuple(dict.fromkeys(horizons)),
+            runs=whole_number("runs", self.runs, high=MAX_RUNS),
+            seed=whole_number("seed", self.seed, low=0),
+        )
+        if not self.agents or not self.horizons:
+            raise ValueError("an experiment needs at least one agent and one horizon")
+        if not isinstance(self.suite, bool):
+            raise ValueError(f"suite must be true or false, got {self.suite!r}")
+        if self.instance_seed is not None:
+            vars(self)["instance_seed"] = whole_number("instance_seed", self.instance_seed, low=0)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Experiment":
+        """Read a TOML file whose keys are the attributes. Paths in it start from its folder."""
+        text = decode(read_bytes(path, max_megabytes=1), path)
+        try:
+            settings = tomllib.loads("\n".join(text.splitlines()))
+            for key in settings:
+                one_of("key", key, [field.name for field in fields(cls)])
+            folder = Path(path).parent
+            if "agents" in settings:
+                settings["agents"] = [_anchor(item, folder) for item in _many(settings["agents"])]
+            if isinstance(instances := settings.get("instances", ()), Mapping):
+                settings["instances"] = {k: _anchor(item, folder) for k, item in instances.items()}
+            else:
+                settings["instances"] = [_anchor(item, folder) for item in _many(instances)]
+            return cls(**settings)
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"{path}: {error}") from None
+
+
+def _many(value: Any) -> tuple[Any, ...]:
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    return tuple(value) if is_list else (value,)
+
+
+def _anchor(item: Any, folder: Path) -> Any:
+    if isinstance(item, dict):
+        return item | {key: _anchor(item[key], folder) for key in ("name", "model") if key in item}
+    if isinstance(item, str):
+        file = item.partition(".py:")[0] + ".py" if ".py:" in item else item
+        if file.lower().endswith((".py", ".json", ".zip")):
+            return os.path.join(folder, item)
+    return item

@@ -1,0 +1,29 @@
+"""What all figures share."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart, and two more.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"),
+    *("#56B4E9", "#000000", "#8C564B", "#7F7F7F"),
+)
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure outside pyplot, so that no window opens and no global state changes."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def literal(label: str) -> str:
+    """Keep matplotlib from reading a label as mathematics, or hiding it from a legend."""
+    return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
+
+
+def save_figure(figure: Figure, folder: Path, name: str) -> Path:
+    """Write ``name.png`` and ``name.pdf``; return the first."""
+    folder.mkdir(parents=True, exist_ok=True)
+    figure.savefig(folder / f"{name}.pdf")
+    figure.savefig(folder / f"{name}.png", dpi=120)
+    return folder / f"{name}.png"

@@ -1,0 +1,1 @@
+"""From a file of sales to a fitted market, in the user's units."""

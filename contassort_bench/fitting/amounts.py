@@ -1,0 +1,115 @@
+"""Numbers as people write them: with currency signs, grouped digits and either decimal mark."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from price_parser.currencies import CURRENCY_CODES, CURRENCY_NATIONAL_SYMBOLS, CURRENCY_SYMBOLS
+
+from contassort_env.compiled import Floats
+
+_CURRENCIES = {
+    sign.casefold().rstrip(".")
+    for sign in (*CURRENCY_CODES, *CURRENCY_SYMBOLS, *CURRENCY_NATIONAL_SYMBOLS)
+}
+_MAGNITUDES = ("k", "m", "b", "t", "bn", "mn")  # 5K is five thousand, not five kyat
+_AMOUNT = re.compile(r"([+-]?)\s*([^\d+-]*?)\s*([+-]?[.,]?\d(?:[\d.,' eE+-]*\d)?[.,]?)\s*(\D*)")
+_NOT_PLAIN = re.compile(r"[^0-9.\n-]")
+_PATTERNS = {
+    decimal: re.compile(
+        rf"[+-]?(?:(?:\d*|[1-9]\d{{0,2}}([{group}' ])(?:\d{{3}}\1)*\d{{3}}"
+        rf"|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"  # Indian grouping: 1,00,000
+        rf"(?:[{decimal}]\d*)?)(?:[eE][+-]?\d+)?"
+    )
+    for decimal, group in (".,", ",.")
+}
+
+
+def parse_amounts(cells: Sequence[Any], decimal: str | None, where: Callable[[int], str]) -> Floats:
+    """Read cells as finite numbers under one decimal mark. ``where(i)`` names a cell's row."""
+    values = np.full(len(cells), np.nan)
+    places = [i for i, cell in enumerate(cells) if isinstance(cell, str)]
+    if len(places) < len(cells):
+        values[:] = [
+            float(cell)
+            if isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+            else np.nan
+            for cell in cells
+        ]
+    if places:
+        values[places] = _parse_texts(
+            [cells[i] for i in places], decimal, lambda i: where(places[i])
+        )
+    if (bad := np.flatnonzero(~np.isfinite(values))).size:
+        raise ValueError(
+            f"{where(int(bad[0]))}: {str(cells[bad[0]])[:40]!r} is not a number"
+            + (f" with the decimal mark {decimal!r}" if decimal else " in the column's format")
+            + "; if it marks a non-buyer, say so with --no-purchase"
+        )
+    return values
+
+
+def _parse_texts(texts: list[str], decimal: str | None, where: Callable[[int], str]) -> Floats:
+    if decimal != "," and (plain := _plain(texts, decimal)) is not None:
+        return plain
+    digits = _without_currency(texts, where)
+    readings = {mark: _read(digits, mark) for mark in decimal or ".,"}
+    failures = {mark: np.isnan(values).sum() for mark, values in readings.items()}
+    if not decimal and not any(failures.values()):
+        differ = np.flatnonzero(readings["."] != readings[","])
+        if differ.size:
+            i = int(differ[0])
+            raise ValueError(
+                f"{where(i)}: {texts[i].strip()!r} could be {readings['.'][i]:g} or "
+                f"{readings[','][i]:g}; give the decimal mark with --decimal . or --decimal ,"
+            )
+    return readings[min(failures, key=failures.__getitem__)]
+
+
+def _plain(texts: list[str], decimal: str | None) -> Floats | None:
+    """The fast path, for bare numbers whose points cannot be thousands separators."""
+    joined = "\n".join(texts)
+    if _NOT_PLAIN.search(joined):
+        return None
+    if not decimal and "." in joined and all(map(_PATTERNS[","].fullmatch, texts)):
+        return None
+    try:
+        return np.fromiter(map(float, texts), np.float64, len(texts))
+    except ValueError:
+        return None
+
+
+def _without_currency(texts: list[str], where: Callable[[int], str]) -> list[str]:
+    digits, currency = [], ""
+    for i, text in enumerate(texts):
+        if not text.isascii():
+            text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
+        match = _AMOUNT.fullmatch(text.strip()) if len(text) < 100 else None
+        sign, before, number, after = match.groups() if match else ("", "", "", "")
+        if before and number[0] == "." and before[-1].isalpha():  # the point of "Rs.500"
+            number = number[1:]
+        if unit := (before + after).casefold().rstrip("."):
+            known = unit in _CURRENCIES or unicodedata.category(unit[-1]) == "Sc"
+            if not known or (before and after) or after.casefold() in _MAGNITUDES:
+                number = ""
+            elif currency and unit != currency:
+                raise ValueError(f"{where(i)}: {text!r} is in another currency than earlier rows")
+            else:
+                currency = unit
+        digits.append(sign + number)
+    return digits
+
+
+def _read(texts: list[str], decimal: str) -> Floats:
+    matches = _PATTERNS[decimal].fullmatch
+    cleaning = str.maketrans({",": None, ".": None, "'": None, " ": None} | {decimal: "."})
+    return np.array(
+        [
+            float(text.translate(cleaning)) if text.strip("+-") and matches(text) else np.nan
+            for text in texts
+        ]
+    )

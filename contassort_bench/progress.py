@@ -1,0 +1,10 @@
+"""The progress bar."""
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+
+def progress_bar(shown: bool) -> Progress:
+    """A bar on standard error, so that results can be piped."""
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    return Progress(*columns, console=Console(stderr=True), disable=not shown)

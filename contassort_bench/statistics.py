@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from contassort_env.compiled import Floats
@@ -34,8 +35,14 @@ def fit_logarithm(customers: ArrayLike, regret: ArrayLike) -> tuple[float, float
 
 
 def fit_power(customers: ArrayLike, regret: ArrayLike) -> tuple[float, float]:
-    """Least-squares (a, b) in log R = log a + b·log T; NaN unless R is positive."""
-    if not (np.asarray(regret) > 0).all():
+    """Least-squares (a, b) in R = a·T^b; NaN unless R is positive.
+
+    The squares are of R itself. The paper says it regresses log R on log T, but only this fit
+    turns its tables into its printed exponents.
+    """
+    t, r = np.asarray(customers, dtype=np.float64), np.asarray(regret, dtype=np.float64)
+    if not (r > 0).all():
         return np.nan, np.nan
-    intercept, slope = fit_logarithm(customers, np.log(regret))
-    return float(np.exp(intercept)), slope
+    start = fit_logarithm(t, np.log(r))
+    log_a, b = least_squares(lambda p: (np.exp(p[0]) * t ** p[1] - r) / r.max(), start).x
+    return float(np.exp(log_a)), float(b)

@@ -57,7 +57,7 @@ def as_float32(action: Any, shape: tuple[int, ...]) -> Floats32:
     """Return ``action`` as a float32 array of the given shape, clipped if it needed converting."""
     if (
         type(action) is np.ndarray
-        and action.dtype is _FLOAT32
+        and action.dtype == _FLOAT32
         and action.shape == shape
         and action.flags.carray  # any other layout would compile the kernels anew
     ):

@@ -28,19 +28,25 @@ def run_command(
     agent: Annotated[
         list[str] | None,
         Option(
+            metavar="NAME",
             help="A name, 'ducb(bins=64, label=\"fine\")', file.py:Class, module:Class or "
-            "model.zip. Repeatable.  [default: the paper's five]"
+            "model.zip. Repeatable.  [default: the paper's five]",
         ),
     ] = None,
     instance: Annotated[
         list[str] | None,
-        Option(help="A catalogue name or an instance file. Repeatable.  [default: bimodal]"),
+        Option(
+            metavar="NAME",
+            help="A catalogue name or an instance file. Repeatable.  [default: bimodal]",
+        ),
     ] = None,
     capacity: Annotated[
-        list[float] | None, Option(help="In (0, 1]. Repeatable.  [default: the instance's own]")
+        list[float] | None,
+        Option(metavar="C", help="In (0, 1]. Repeatable.  [default: the instance's own]"),
     ] = None,
     horizon: Annotated[
-        list[int] | None, Option(help="Customers per run. Repeatable.  [default: 10000]")
+        list[int] | None,
+        Option(metavar="T", help="Customers per run. Repeatable.  [default: 10000]"),
     ] = None,
     runs: Annotated[int | None, Option(help="Repetitions.  [default: 100]")] = None,
     seed: Annotated[int | None, Option(help="The root of all seeds.  [default: 0]")] = None,

@@ -64,7 +64,8 @@ def fit_command(
         int | None, Option(help="The number of all customers, if non-buyers have no rows.")
     ] = None,
     no_purchase: Annotated[
-        list[str] | None, Option(help="Another value that means no purchase. Repeatable.")
+        list[str] | None,
+        Option(metavar="VALUE", help="Another value that means no purchase. Repeatable."),
     ] = None,
     margin: Annotated[float | None, Option(help="Revenue as a share of the value.")] = None,
     revenue: Annotated[

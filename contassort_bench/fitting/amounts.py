@@ -4,18 +4,15 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from price_parser.currencies import CURRENCY_CODES, CURRENCY_NATIONAL_SYMBOLS, CURRENCY_SYMBOLS
+from price_parser import Price
 
 from contassort_env.compiled import Floats
 
-_CURRENCIES = {
-    sign.casefold().rstrip(".")
-    for sign in (*CURRENCY_CODES, *CURRENCY_SYMBOLS, *CURRENCY_NATIONAL_SYMBOLS)
-}
 _MAGNITUDES = ("k", "m", "b", "t", "bn", "mn")  # 5K is five thousand, not five kyat
 _AMOUNT = re.compile(r"([+-]?)\s*([^\d+-]*?)\s*([+-]?[.,]?\d(?:[\d.,' eE+-]*\d)?[.,]?)\s*(\D*)")
 _NOT_PLAIN = re.compile(r"[^0-9.\n-]")
@@ -92,9 +89,8 @@ def _without_currency(texts: list[str], where: Callable[[int], str]) -> list[str
         sign, before, number, after = match.groups() if match else ("", "", "", "")
         if before and number[0] == "." and before[-1].isalpha():  # the point of "Rs.500"
             number = number[1:]
-        if unit := (before + after).casefold().rstrip("."):
-            known = unit in _CURRENCIES or unicodedata.category(unit[-1]) == "Sc"
-            if not known or (before and after) or after.casefold() in _MAGNITUDES:
+        if unit := (before + after).rstrip("."):
+            if not _is_currency(unit) or (before and after) or after.casefold() in _MAGNITUDES:
                 number = ""
             elif currency and unit != currency:
                 raise ValueError(f"{where(i)}: {text!r} is in another currency than earlier rows")
@@ -102,6 +98,14 @@ def _without_currency(texts: list[str], where: Callable[[int], str]) -> list[str
                 currency = unit
         digits.append(sign + number)
     return digits
+
+
+@lru_cache(maxsize=256)
+def _is_currency(unit: str) -> bool:
+    if unit == "R" or (len(unit) == 1 and unicodedata.category(unit) == "Sc"):
+        return True  # price-parser distrusts the rand's lone letter
+    spellings = (unit, unit.upper(), f"{unit}.")
+    return any(Price.fromstring("1", currency_hint=text).currency == text for text in spellings)
 
 
 def _read(texts: list[str], decimal: str) -> Floats:

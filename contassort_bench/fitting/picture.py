@@ -29,8 +29,10 @@ def fit_figure(fit: "Fit") -> Figure:
     sales = cells.sales.reshape(_BARS, -1).sum(axis=1)
     bars = _BARS * sales / np.where(exposure > 0, exposure, np.inf)
     axes.stairs(bars, instance.to_units(equal_edges(_BARS)), fill=True, fc="0.82", label="sales")
+    top = max(bars.max(), v.max())
     if isinstance(instance, SmoothEstimate):
         _, _, lower, upper = instance.bands(x)
+        top = max(top, upper[v.argmax()])
         axes.fill_between(
             instance.to_units(x), lower, upper, fc=COLOURS[0], alpha=0.35, label="95% band"
         )
@@ -38,7 +40,6 @@ def fit_figure(fit: "Fit") -> Figure:
         label = None if i else "never offered"
         axes.axvspan(low, high, fill=False, hatch="//", color="0.7", linewidth=0, label=label)
     draw_market(axes, instance)
-    top = max(bars.max(), v.max())
     axes.set(xlabel="value purchased", ylabel="preference v", ylim=(-0.1 * top, 1.08 * top))
     axes.set_title(f"{fit.purchases:,} purchases by {fit.customers:,} customers")
     return figure

@@ -48,7 +48,7 @@ def product_shares(capacities: Floats) -> tuple[Floats, Floats, Floats]:
 
 def capacity_path() -> Figure:
     """Figure 2: the four-product optimum as the capacity grows."""
-    capacities = np.linspace(0.002, 1, 500)
+    capacities = np.linspace(0.0005, 1, 2000)
     shares, revenues, jumps = product_shares(capacities)
     figure = new_figure(10, 4)
     left, right = figure.subplots(1, 2)
@@ -60,7 +60,7 @@ def capacity_path() -> Figure:
     right.set(title="Its revenue; dashes mark the jumps", ylabel=r"$\rho^*(c)$", ylim=(0, 4.7))
     for jump in jumps:
         right.axvline(jump, color="0.5", linestyle="--", linewidth=0.8)
-        right.text(jump + 0.008, 0.15, f"{jump:.2f}", rotation=90)
+        right.text(jump + 0.008, 0.15, f"{jump:.3f}", rotation=90)
     for axes in (left, right):
         axes.set(xlabel="capacity c", xlim=(0, 1))
     return figure

@@ -6,12 +6,11 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-import numpy as np
-
 from contassort_env import ContinuousAssortmentEnv, Instance
 from contassort_env.calls import check_parameters
 from contassort_env.catalog import SUITE, resolve
 from contassort_env.families import Family
+from contassort_env.functions import plot_points
 
 from .entrant import Entrant
 from .experiment import Experiment
@@ -135,7 +134,7 @@ def _job(setup: Setup, label: str, agent: dict[str, Any], runs: int) -> Job:
         key=key_of(configuration),
         market_key=key_of(market),
         checkpoints=checkpoints(setup.horizon),
-        preference=[float(f"{v:.4g}") for v in first.preference(np.linspace(0, 1, 201))],
+        preference=[float(f"{v:.4g}") for v in first.preference(plot_points(201))],
         value_range=list(first.value_range),
     )
     return Job(cell, setup, configuration, runs)

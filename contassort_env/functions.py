@@ -109,6 +109,11 @@ def bin_centres(bins: int) -> Floats:
     return (np.arange(bins) + 0.5) / bins
 
 
+def plot_points(count: int) -> Floats:
+    """Even points from 0 to 1, with the ends moved in a hair: a function may be undefined there."""
+    return np.linspace(1e-12, 1 - 1e-12, count)
+
+
 def known_edges(function: Vectorised) -> Floats:
     """Where a function is known, by its type, to jump or kink."""
     inner = function.function

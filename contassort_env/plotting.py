@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .assortment import Assortment
+from .functions import plot_points
 from .instance import Instance
 
 __all__ = ["draw_market"]
@@ -20,7 +21,7 @@ def draw_market(
     purchases: Sequence[float] | None = None,
 ) -> None:
     """Draw v above its optimum and, if given, an offer and purchases (points of [0, 1])."""
-    x = np.linspace(0, 1, 1001)
+    x = plot_points(1001)
     v = instance.preference(x)
     top = float(v.max()) or 1.0
     units = instance.to_units

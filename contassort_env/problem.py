@@ -25,7 +25,7 @@ class RevenueCurve:
         self._function = function
         # An instance's other breakpoints would give away where v jumps.
         points = np.array(breakpoints, dtype=np.float64)
-        before, after = (function((points + side * NUDGE).clip(0, 1)) for side in (-1, 1))
+        before, after = (function((points + side * NUDGE).clip(0, 1 - NUDGE)) for side in (-1, 1))
         jumps = np.abs(after - before) > 1e-9 * np.abs(after).max(initial=0)
         self._breakpoints = np.union1d(points[jumps], known_edges(function))
 

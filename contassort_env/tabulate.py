@@ -1,6 +1,7 @@
 """Building a market's table, by halving panels until polynomials match v, w and vw."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 
@@ -40,6 +41,8 @@ def tabulate(preference: Vectorised, revenue: Vectorised, breakpoints: Floats) -
     edges = np.union1d(equal_edges(GRID), breakpoints)
     left, right = edges[:-1], edges[1:]
     values = _evaluate(preference, revenue, left, right)
+    for function in (preference, revenue):
+        _refuse_poles(function, edges)
     mass = float(values[0].mean(axis=1) @ (right - left))
     revenue_scale = float(np.abs(values[1]).max()) or 1.0
     # Errors count against the no-purchase weight 1, or against the mass if that is smaller.
@@ -98,6 +101,13 @@ def _evaluate(preference: Vectorised, revenue: Vectorised, left: Floats, right: 
             bad, where = values[~valid][0], round(x[~valid][0], 6)
             raise ValueError(f"{name} must be {rule} on [0, 1], but is {bad:g} near x = {where:g}")
     return np.stack([v, w, sales])
+
+
+def _refuse_poles(function: Vectorised, edges: Floats) -> None:
+    """Panels are sampled just inside their edges, where 1/x is merely large."""
+    with suppress(IndexError):  # a look-up such as heights[int(n * x)] fails harmlessly at 1
+        if (poles := edges[np.isinf(function(edges))]).size:
+            raise ValueError(f"{function.name} must be finite, but is infinite at x = {poles[0]:g}")
 
 
 def _fit(values: Floats) -> tuple[Floats, Floats]:

@@ -84,7 +84,7 @@ def _space(described: dict[str, Any]) -> spaces.Space[Any]:
     if kind == "IntervalUnion":
         return IntervalUnion(described["max_intervals"], described["capacity"])
     if kind == "Box":
-        low, high = (float(described[key]) for key in ("low_repr", "high_repr"))
+        low, high = (float(str(described[key]).strip("[] ").split()[0]) for key in ("low", "high"))
         return spaces.Box(low, high, tuple(described["_shape"]), np.float32)
     if kind in ("Discrete", "MultiBinary"):
         return getattr(spaces, kind)(ast.literal_eval(str(described["n"])))

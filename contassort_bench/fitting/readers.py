@@ -31,6 +31,7 @@ from .workbook import unreadable_cells
 MAX_MEGABYTES = 500
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"
+_WORD = re.compile(r"\W*[^\W\d]([^\W\d]|\W*$)")  # not R500 or 1e5
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 Names = Sequence[str | None]
@@ -87,9 +88,7 @@ def _read_text(utf8: bytes, names: Names) -> Sheet:
 def _likeliest_first(rows: list[list[Any]], names: Names) -> list[int]:
     """Candidate header rows. A one-cell title must not pass for the header of a wider table."""
     filled = [[cell for cell in row if not is_blank(cell)] for row in rows]
-    worded = [
-        i for i, row in enumerate(filled) if any(re.match(r"\W*[^\W\d]{2}", str(c)) for c in row)
-    ]
+    worded = [i for i, row in enumerate(filled) if any(_WORD.match(str(c)) for c in row)]
     if None in names:  # only a file that begins with its one header
         first = next((i for i, row in enumerate(filled) if row), None)
         return [first] if first in worded and all(len(filled[i]) == 1 for i in worded) else []

@@ -1,0 +1,65 @@
+"""Helpers that several test files share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import strategies as st
+from scipy import integrate
+
+from contassort_env import Assortment
+
+ROOT = Path(__file__).parents[1]
+SALES = ROOT / "examples" / "simulated_sales.csv"
+IDS = [f"ContinuousAssortment{variant}-v0" for variant in ("", "Capacitated", "Random", "Hard")]
+EVERYTHING = Assortment([(0, 1)])
+NOTHING_BOUGHT = np.zeros(2, np.float32)
+Z = 4  # standard errors; a correct test fails on one seed in 16,000
+P_VALUE = 1e-4
+
+assortments = st.lists(st.tuples(st.floats(0, 1), st.floats(0, 1)).map(sorted), max_size=6).map(
+    Assortment
+)
+
+
+def make(**arguments):
+    return gym.make("ContinuousAssortment-v0", **arguments)
+
+
+def bought(x):
+    return np.array([1, x], np.float32)
+
+
+def play(env, agent, customers):
+    """Each step's action, purchase and cumulative regret."""
+    history = []
+    for _ in range(customers):
+        action = agent.act()
+        observation, reward, _, _, info = env.step(action)
+        agent.update(action, observation, reward)
+        history.append((action.tobytes(), float(observation[1]), info["cumulative_regret"]))
+    return history
+
+
+def quadrature(function, intervals, points=()):
+    return sum(
+        integrate.quad(
+            function, a, b, points=[p for p in points if a < p < b] or None, epsabs=1e-13, limit=300
+        )[0]
+        for a, b in intervals
+    )
+
+
+def standard_error(samples):
+    return np.std(samples, ddof=1) / np.sqrt(len(samples))
+
+
+def python(*arguments, **options):
+    """Run a fresh interpreter and return its output; it must succeed."""
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -1,0 +1,88 @@
+"""What every agent promises."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+import agents
+from contassort_env import Instance
+
+from support import make, play
+
+NAMES = [name for name in agents.describe() if name != "trained"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_agents_repeat_copy_and_reset(name):
+    env = make(instance="two-tariffs")
+    agent = agents.make(name, env, seed=1)
+    env.reset(seed=0)
+    opening = play(env, agent, 600)
+    assert all(np.frombuffer(step[0], np.float32) in env.action_space for step in opening)
+
+    twins = [copy.deepcopy((env, agent)), pickle.loads(pickle.dumps((env, agent)))]
+    rest = play(env, agent, 200)
+    assert all(play(*twin, 200) == rest for twin in twins)
+
+    agent.reset()
+    env.reset(seed=0)
+    assert play(env, agent, 600) == opening
+
+
+@pytest.mark.parametrize("name", ["sap", "ducb", "dts", "dtr", "smooth", "oracle"])
+@pytest.mark.parametrize(
+    "instance",
+    [
+        Instance(lambda x: 0),
+        Instance(lambda x: 1, lambda x: -1),
+        Instance(lambda x: 1, lambda x: 0),
+        Instance(lambda x: 40, lambda x: 1e6 * np.sin(20 * x)),
+    ],
+)
+def test_agents_cope_with_odd_markets(name, instance):
+    env = make(instance=instance, horizon=300)
+    env.reset(seed=0)
+    regret = play(env, agents.make(name, env, seed=0), 300)[-1][2]
+    assert -1e-6 <= regret < np.inf
+
+
+def test_changing_a_returned_action_does_no_harm():
+    for name in ("ducb", "dtr", "smooth", "oracle"):
+        agent = agents.make(name, make())
+        first = agent.act().copy()
+        agent.act()[:] = 0
+        assert (agent.act() == first).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "env", "parameters", "message"),
+    [
+        ("sap", {"capacity": 0.5}, {}, "needs capacity 1.*use ducb"),
+        ("dtr", {"capacity": 0.5}, {}, "needs capacity 1"),
+        ("dts", {"capacity": 0.5}, {"bins": 100}, "max_intervals=50"),
+        ("sap", {"instance": "two-tariffs", "max_intervals": 1}, {}, "max_intervals=2"),
+        ("oracle", {"capacity": 0.5, "max_intervals": 1}, {}, "max_intervals=2"),
+        ("ducb", {"capacity": 0.1}, {"bins": 5}, "bins=10"),
+        ("ducb", {}, {"bins": 10**9}, "8,192"),
+        ("ducb", {}, {"bin": 5}, "no parameter 'bin'; it takes bins, exploration"),
+        ("sap", {}, {"alpha": -1}, "positive"),
+        ("duck", {}, {}, "choose from sap, ducb"),
+    ],
+)
+def test_an_agent_that_cannot_serve_says_why(name, env, parameters, message):
+    with pytest.raises(ValueError, match=message):
+        agents.make(name, make(**env), **parameters)
+
+
+def test_predict_learns_within_an_episode_and_forgets_between():
+    env, agent = make(), agents.make("sap", make())
+    env.reset(seed=4)
+    expected = [np.frombuffer(step[0], np.float32) for step in play(env, copy.deepcopy(agent), 50)]
+    for _ in range(2):
+        observation, _ = env.reset(seed=4)
+        for t in range(50):
+            action, _ = agent.predict(observation, episode_start=np.array([t == 0]))
+            np.testing.assert_allclose(action, expected[t], atol=1e-6)
+            observation = env.step(action)[0]

@@ -1,0 +1,190 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from contassort_bench import fit
+
+from support import ROOT, SALES, Z, make
+
+FRAME = pd.read_csv(SALES).head(300)
+OPTIONS = {"column": "amount", "offered": "offered", "value_range": (0, 10_000)}
+REAL_LOGS = ROOT.parent / "shared" / "data"
+
+
+@pytest.fixture(scope="module")
+def clean():
+    return fit(FRAME, **OPTIONS)
+
+
+def spelled(number_format, separator=",", missing="", header="id,offered,amount"):
+    table = FRAME.assign(
+        amount=[missing if np.isnan(x) else number_format(x) for x in FRAME.amount]
+    )
+    return table.to_csv(index=False, sep=separator, header=header.split(","))
+
+
+def european(x):
+    return f"{x:,.2f} €".translate(str.maketrans(",.", ".,"))
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (spelled(str), "utf-8-sig"),
+        (spelled(str, "\t"), "utf-16"),
+        (spelled(str, "|"), "utf-16-le"),
+        (spelled(european, ";"), "cp1252"),
+        (spelled("${:,.2f}".format, missing="NA"), "utf-8"),
+        (spelled(lambda x: f"R {x:,.2f}".replace(",", "\u00a0"), missing=" n/a "), "utf-8"),
+        (spelled("{:.5e}".format, header="id, Offered , AMOUNT"), "utf-8"),
+        ("Amount\nLoans, März 2026\n\n" + spelled(str), "cp1252"),
+        (spelled(str).replace("\n", "\r\n") + ",,\r\n\r\n", "utf-8"),
+        (spelled(str).replace("\n", "\r"), "utf-8"),
+    ],
+    ids=range(10),
+)
+def test_files_as_people_save_them(text, encoding, clean, tmp_path):
+    (tmp_path / "log.csv").write_bytes(text.encode(encoding))
+    result = fit(tmp_path / "log.csv", **OPTIONS)
+    assert (result.customers, result.expected_revenue) == (300, clean.expected_revenue)
+
+
+def test_workbooks_and_arrays(clean, tmp_path):
+    path = tmp_path / "log.xlsx"
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame({"about": ["simulated"]}).to_excel(book, sheet_name="notes")
+        FRAME.to_excel(book, sheet_name="sales", startrow=2, startcol=1, index=False)
+    assert fit(path, **OPTIONS).expected_revenue == clean.expected_revenue
+    pairs = [[tuple(map(float, part.split("-"))) for part in o.split(";")] for o in FRAME.offered]
+    arrays = fit(FRAME.amount.to_numpy(), offered=pairs, value_range=(0, 10_000))
+    assert arrays.expected_revenue == clean.expected_revenue
+
+    for content, message in (("#DIV/0!", "spreadsheet error"), ("=1+1", "formula"), (True, "True")):
+        book = openpyxl.load_workbook(path)
+        book["sales"]["D9"] = content
+        book.save(path)
+        with pytest.raises(ValueError, match=f"row 9.*{message}"):
+            fit(path, **OPTIONS)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ('id,x\n1,"1,000"\n2,\n3,500\n', {}, "row 2: '1,000' could be 1000 or 1.*--decimal"),
+        ("id;x\n1;500\n2;\n3;1.000\n", {}, "row 4.*--decimal"),
+        ("x\n5\n\n7\n", {}, "1 blank rows.*row 3.*--blank-rows"),
+        ("x,y\n5,1\n,\n7,2\n", {}, "--blank-rows"),
+        ("x\n5\n7\n", {}, "scale of v cannot be known.*--customers"),
+        ("x\n5\n7\n", {"customers": 1}, "--customers is 1, but the log has 2"),
+        ("x\nNA\nNA\n", {}, "no purchases"),
+        ("x\n5\nNA\nfive\n", {}, "row 4: 'five' is not a number"),
+        ("x\n5\nNA\n5K\n", {}, "row 4: '5K'"),
+        ("x\n5\nNA\n12%\n", {}, "row 4"),
+        ("x\n5\nNA\ninf\n", {}, "row 4"),
+        ("x\n1.5\n2.5\nNA\n3,5\n", {}, "row 5"),
+        ("x\n$5\nNA\n€7\n", {}, "row 4.*another currency"),
+        ("x\n5\nNA\n-1\n", {"value_range": (0, 9)}, "row 4.*outside the range"),
+        ("id,x\n1,\n2,1,000\n", {}, "row 3 has 3 cells"),
+        ("id,x\n1,\n2,5\n3\n", {}, "row 4 has 1 cells"),
+        ("id,x\n1,\n2,5\nTotal,5\n", {}, "row 4 looks like a total"),
+        ('x,id\n,1\n5,"2\n6,3\n7,4\n', {}, "row 3.*never closed"),
+        ("x,o\n5,1-9\n,1-9\n5,6-9\n", {"offered": "o"}, "row 4.*outside that row's offer"),
+        ("x,o\n5,1-9\n,9-1\n", {"offered": "o"}, "row 3.*low to high"),
+        ("x,o\n5,1-9\n,some\n", {"offered": "o"}, "row 3: cannot read the offer"),
+        ("x,o\n5,1-9\n6,2-9\n", {"offered": "o", "customers": 9}, "one row for each customer"),
+        ("a,b\n1,2\n", {}, "no column 'x'; the columns are 'a', 'b'"),
+        ("x,X\n1,2\n", {}, "2 columns named"),
+        ("", {}, "empty"),
+        ("x\n", {}, "no rows"),
+        ("x\n5\nNA\n7\n", {"revenue": "0:1; 6:2"}, "covers 0 to 6"),
+    ],
+)
+def test_doubts_and_faults_are_named(text, options, message, tmp_path):
+    (tmp_path / "log.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(ValueError, match=message):
+        fit(tmp_path / "log.csv", column="x", **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "customers", "purchases"),
+    [
+        ('x\n"1,000"\nNA\n500\n', {"decimal": "."}, 3, [1000, 500]),
+        ("x\n1,000\nNA\n500\n", {"decimal": ","}, 3, [1, 500]),
+        ("x\n5\n\n7\n", {"blank_rows": "no-purchase"}, 3, [5, 7]),
+        ("x\n5\n\n7\nNA\n", {"blank_rows": "skip"}, 3, [5, 7]),
+        ('x\n5\n""\n7\n', {}, 3, [5, 7]),
+        ("x\n5\n7\n", {"customers": 40}, 40, [5, 7]),
+        ("x\n5\n0.0\n-\n7\n", {"no_purchase": ["0", "-"]}, 4, [5, 7]),
+    ],
+)
+def test_flags_settle_the_doubts(text, options, customers, purchases, tmp_path):
+    (tmp_path / "log.csv").write_text(text)
+    result = fit(tmp_path / "log.csv", value_range=(0, 2000), **options)
+    assert result.customers == customers
+    np.testing.assert_allclose(result.log.purchases * 2000, purchases)
+    assert any("blank" in note for note in result.notes) == ("\n\n" in text)
+
+
+def test_size_limits(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_bytes(b"x\n" + b"1\n" * 5_100_000)
+    with pytest.raises(ValueError, match="5,000,000 rows"):
+        fit(path)
+    with path.open("wb") as file:
+        file.truncate(501 * 10**6)
+    with pytest.raises(ValueError, match="500 MB"):
+        fit(path)
+
+
+def test_results_are_in_the_users_units(clean, tmp_path):
+    shifted = fit(FRAME.amount * 3 + 100, offered="all", value_range=(100, 30_100))
+    plain = fit(FRAME.amount, value_range=(0, 10_000))
+    assert shifted.mean_purchase == pytest.approx(3 * plain.mean_purchase + 100)
+    assert plain.purchase_probability == pytest.approx(FRAME.amount.notna().mean(), rel=0.01)
+    (tmp_path / "w.csv").write_text("Value;Revenue\n0;0\n20000;2000\n")
+    tables = ("0:0; 10000:1000", [(10_000, 1000), (0, 0)], tmp_path / "w.csv")
+    for option in ({"margin": 0.1}, *({"revenue": table} for table in tables)):
+        tenth = fit(FRAME, **OPTIONS, **option)
+        assert tenth.expected_revenue == pytest.approx(clean.expected_revenue / 10)
+        np.testing.assert_allclose(tenth.intervals, clean.intervals)
+
+
+def test_the_command_end_to_end(command):
+    flags = ["--column", "amount", "--offered", "offered", "--capacity", 0.3, "--json"]
+    status, out, error = command("fit", SALES, *flags, "--range", 0, 10_500, "--out", "loans.json")
+    fitted = json.loads(out)
+    assert (status, fitted["customers"], fitted["purchases"]) == (0, 1500, 443)
+    assert "never offered: 10,000 to 10,500" in error
+    assert np.diff(fitted["intervals"]).sum() == pytest.approx(3150)
+    assert Path("loans.png").read_bytes().startswith(b"\x89PNG")
+
+    solved = json.loads(command("solve", "--instance", "loans.json", "--json")[1])
+    assert solved == {key: fitted[key] for key in ("expected_revenue", "intervals")}
+    env = make(instance="loans.json")
+    env.reset(seed=0)
+    rewards = [env.step(env.unwrapped.instance.optimum().assortment)[1] for _ in range(5000)]
+    assert abs(np.mean(rewards) - solved["expected_revenue"]) < Z * np.std(rewards) / np.sqrt(5000)
+    assert (
+        command("run", "--instance", "loans.json", "--runs", 1, "--horizon", 9, "--jobs", 1)[0] == 0
+    )
+    assert "must differ" in command("fit", "a.csv", "--out", "a.csv")[2]
+
+
+@pytest.mark.skipif(not REAL_LOGS.is_dir(), reason="the real logs are not shipped")
+@pytest.mark.parametrize(
+    ("name", "options", "rate", "mean"),
+    [
+        ("south_africa_loans", {"column": "amount_rand", "value_range": (0, 10_000)}, 0.0722, 1431),
+        ("german_credit_duration", {"column": "duration_months", "customers": 4000}, 0.25, 20.9),
+    ],
+)
+def test_real_logs(name, options, rate, mean):
+    result = fit(REAL_LOGS / f"{name}.csv", **options)
+    assert result.purchase_probability == pytest.approx(rate, rel=0.02)
+    assert result.mean_purchase == pytest.approx(mean, rel=0.05)
+    v = result.instance.preference(np.linspace(0, 1, 2000))
+    assert np.abs(np.diff(v)).sum() < 2.5 * v.max()  # a single hump has 2; a comb, far more

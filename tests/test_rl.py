@@ -1,0 +1,164 @@
+"""Real Stable-Baselines3, in both directions."""
+
+import base64
+import json
+import pickle
+import sys
+import warnings
+import zipfile
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import stable_baselines3 as sb3
+import torch
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
+
+import agents
+from contassort_bench import Experiment, Results, run
+from contassort_env import wrappers
+from contassort_env.sb3 import VecEnvAdapter
+
+from support import IDS, ROOT, Z, make, play, python, standard_error
+
+ENV = "contassort_env:ContinuousAssortment-v0"
+SMALL = {
+    "PPO": {"n_steps": 32, "batch_size": 32, "n_epochs": 1},
+    "A2C": {},
+    **{name: {"learning_starts": 50, "buffer_size": 100} for name in ("SAC", "TD3", "DQN")},
+}
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_sb3s_checker_is_silent(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "wrap"),
+    [
+        *((name, None) for name in ("PPO", "A2C", "SAC", "TD3")),
+        ("DQN", wrappers.menu_actions),
+        ("PPO", wrappers.switch_actions),
+        ("A2C", wrappers.threshold_actions),
+        ("PPO", lambda env: wrappers.summary_observations(wrappers.score_actions(env, 6), 4)),
+    ],
+)
+def test_models_train_save_load_and_are_scored(algorithm, wrap, tmp_path):
+    kind, path = getattr(sb3, algorithm), tmp_path / "model.zip"
+    policy = {"activation_fn": torch.nn.ELU, "net_arch": [8]}
+    model = kind(
+        "MlpPolicy", wrap(make()) if wrap else ENV, policy_kwargs=policy, **SMALL[algorithm]
+    )
+    model.set_random_seed(0)
+    model.learn(64).save(path)
+    env = (wrap or (lambda env: env))(make())
+    loaded = kind.load(path, env=env)
+
+    observation, _ = env.reset(seed=1)
+    regrets = []
+    for _ in range(40):
+        observation, _, _, _, info = env.step(loaded.predict(observation, deterministic=True)[0])
+        regrets.append(info["cumulative_regret"])
+    for source in (path, model):
+        plain = make()
+        plain.reset(seed=1)
+        history = play(plain, agents.make("trained", plain, model=source), 40)
+        assert [step[2] for step in history] == regrets
+
+
+def test_a_saved_model_is_never_unpickled(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return open, (str(tmp_path / "sprung"), "w")
+
+    sb3.A2C("MlpPolicy", ENV).save(tmp_path / "honest.zip")
+    with zipfile.ZipFile(tmp_path / "honest.zip") as honest:
+        data, weights = json.loads(honest.read("data")), honest.read("policy.pth")
+    for entry in data.values():
+        if isinstance(entry, dict) and ":serialized:" in entry:
+            entry[":serialized:"] = base64.b64encode(pickle.dumps(Trap())).decode()
+    for name, content in (("a.zip", weights), ("b.zip", pickle.dumps(Trap(), protocol=2))):
+        with zipfile.ZipFile(tmp_path / name, "w") as archive:
+            archive.writestr("data", json.dumps(data))
+            archive.writestr("policy.pth", content)
+    assert agents.make("trained", make(), model=tmp_path / "a.zip").act().shape == (64,)
+    with pytest.raises(ValueError, match="cannot read"):
+        agents.make("trained", make(), model=tmp_path / "b.zip")
+    assert not (tmp_path / "sprung").exists()
+
+
+def test_make_vec_env_with_subprocesses():
+    envs = make_vec_env(ENV, 2, seed=0, vec_env_cls=SubprocVecEnv, env_kwargs={"horizon": 10})
+    model = sb3.PPO("MlpPolicy", envs, **SMALL["PPO"]).learn(64)
+    envs.close()
+    assert [episode["l"] for episode in model.ep_info_buffer] == [10] * 6
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_the_adapter_equals_dummy_vec_env(mode):
+    wrap = wrappers.summary_observations
+    ours = VecEnvAdapter(wrap(gym.make_vec(IDS[2], 3, horizon=4, autoreset_mode=mode)))
+    theirs = DummyVecEnv([lambda: wrap(gym.make(IDS[2], horizon=4))] * 3)
+    ours.seed(5), theirs.seed(5)
+    np.testing.assert_equal(ours.reset(), theirs.reset())
+    for actions in np.random.default_rng(0).uniform(-1, 1, (10, 3, 64)):
+        np.testing.assert_equal(ours.step(actions), theirs.step(actions))
+
+
+def test_evaluate_policy_accepts_our_agents():
+    env = make(horizon=400)
+    envs = VecMonitor(VecEnvAdapter(gym.make_vec(IDS[0], 4, horizon=400)))
+    single = DummyVecEnv([lambda: Monitor(env)])
+    for name, target in (("oracle", single), ("sap", envs)):
+        target.seed(0)
+        returns, _ = evaluate_policy(
+            agents.make(name, env), target, 20, return_episode_rewards=True
+        )
+        assert abs(np.mean(returns) - 400 * 0.21843) < Z * standard_error(returns)
+
+
+@pytest.mark.parametrize("name", ["ppo", "a2c", "sac", "td3"])
+def test_learners_train_on_served_customers_only_and_keep_to_their_own_generator(name):
+    env = make(capacity=0.5)
+    env.reset(seed=0)
+    torch_state, numpy_state = torch.get_rng_state(), pickle.dumps(np.random.get_state())  # noqa: NPY002
+    agent = agents.make(name, env, seed=0)
+    before = agent.model.policy.parameters_to_vector()
+    play(env, agent, 640)
+    assert agent.model.num_timesteps == 640
+    assert (agent.model.policy.parameters_to_vector() != before).any()
+    assert torch.equal(torch.get_rng_state(), torch_state)
+    assert pickle.dumps(np.random.get_state()) == numpy_state  # noqa: NPY002
+
+
+def test_ppo_learns_and_halves_randoms_regret():
+    experiment = Experiment(agents=["ppo", "random"], capacities=0.5, horizons=100_000, runs=2)
+    results = run(experiment, jobs=1)
+    regret = results.runs.pivot(index="run", columns="agent", values="regret")
+    assert (regret["ppo"] < regret["random"] / 2).all()
+    curve = results.curves().query("agent == 'ppo'").set_index("customers").regret
+    assert curve[100_000] - curve[90_000] < curve[10_000] / 2
+
+
+def test_the_training_script(tmp_path):
+    script = ROOT / "examples" / "train_across_instances.py"
+    python(script, "--steps", 100, "--runs", 2, "--out", tmp_path)
+    summary = Results(tmp_path).summary().set_index("agent")
+    assert summary.runs["pretrained-ppo.zip"] == 2
+    assert summary.regret["smooth"] < summary.regret["pretrained-ppo.zip"]
+
+
+def test_without_the_extra_the_error_says_what_to_install(monkeypatch, command):
+    for module in [name for name in sys.modules if name.startswith("agents.rl")]:
+        monkeypatch.delitem(sys.modules, module)
+    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
+    status, _, error = command("run", "--agent", "ppo")
+    assert status == 2
+    assert 'pip install ".[rl]"' in error

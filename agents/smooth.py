@@ -17,12 +17,12 @@ from .tally import Tally
 
 # Chosen on random instances; docs/smooth.md says how.
 _PRIORS = (
-    *(Matern(2, length, sd, level_sd=1.0) for length in (0.05, 0.12, 0.3) for sd in (0.5, 1.2)),
-    *(Matern(0, 0.3, sd, level_sd=1.0) for sd in (0.4, 1.0)),
+    *(Matern(2, length, sd=1.3, level_sd=1.0) for length in (0.06, 0.13, 0.28, 0.6)),
+    Matern(0, length=0.3, sd=1.0, level_sd=1.0),
 )
 _TYPICAL_PREFERENCE = 0.6
 _OPTIMISM = 0.8
-_BONUS, _BONUS_GROWTH = 5.0, 0.3
+_BONUS, _BONUS_GROWTH = 4.0, 0.3
 _CUSTOMER_GROWTH, _REGRET_GROWTH = 0.08, 0.035
 _TOLERANCE = 0.02
 
@@ -33,7 +33,7 @@ class Smooth(Agent):
     With v̂ the estimate, σ the posterior sd of log v, ρ̂ the best revenue under v̂ and n(x) the
     non-buyers who were shown x, it fills the capacity where u·(w − ρ̂) is largest, for
 
-        u = v̂·exp(0.8σ) + 5·(t/1000)^0.3 / (1 + n).
+        u = v̂·exp(0.8σ) + 4·(t/1000)^0.3 / (1 + n).
 
     The second term finds peaks that the prior thinks impossible. An offer stands until t has grown
     by 8%, or its estimated regret has added 3.5% to the total so far.

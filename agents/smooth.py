@@ -15,14 +15,12 @@ from .base import Agent
 from .planner import Planner
 from .tally import Tally
 
-# Chosen on random instances; docs/smooth.md says how.
+# All constants were chosen on random instances; docs/smooth.md says how.
 _PRIORS = (
     *(Matern(2, length, sd=1.3, level_sd=1.0) for length in (0.06, 0.13, 0.28, 0.6)),
     Matern(0, length=0.3, sd=1.0, level_sd=1.0),
 )
 _TYPICAL_PREFERENCE = 0.6
-_OPTIMISM = 0.8
-_BONUS, _BONUS_GROWTH = 4.0, 0.3
 _CUSTOMER_GROWTH, _REGRET_GROWTH = 0.08, 0.035
 _TOLERANCE = 0.02
 
@@ -33,7 +31,7 @@ class Smooth(Agent):
     With v̂ the estimate, σ the posterior sd of log v, ρ̂ the best revenue under v̂ and n(x) the
     non-buyers who were shown x, it fills the capacity where u·(w − ρ̂) is largest, for
 
-        u = v̂·exp(0.8σ) + 4·(t/1000)^0.3 / (1 + n).
+        u = v̂·exp(βσ) + 4·(t/1000)^0.3 / (1 + n),  β = max(1 + log((t + 1)/1000)/4, 0.2).
 
     The second term finds peaks that the prior thinks impossible. An offer stands until t has grown
     by 8%, or its estimated regret has added 3.5% to the total so far.
@@ -69,8 +67,9 @@ class Smooth(Agent):
         sales, exposure = self._tally.counts()
         self._posterior.fit(sales, exposure, _TOLERANCE)
         v = self._posterior.preference()
-        optimistic = v * np.exp(_OPTIMISM * np.sqrt(self._posterior.log_variance()))
-        optimistic += _BONUS * (t / 1000) ** _BONUS_GROWTH / (1 + exposure)
+        beta = max(1 + math.log((t + 1) / 1000) / 4, 0.2)
+        optimistic = v * np.exp(beta * np.sqrt(self._posterior.log_variance()))
+        optimistic += 4 * (t / 1000) ** 0.3 / (1 + exposure)
         offer, regret = self._planner.plan(v, optimistic)
         self._action = self.problem.action_space.encode(offer)
 

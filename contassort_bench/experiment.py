@@ -64,6 +64,8 @@ class Experiment:
         text = decode(read_bytes(path, max_megabytes=1), path)
         try:
             settings = tomllib.loads("\n".join(text.splitlines()))
+            if not settings:
+                raise ValueError("the file is empty")
             for key in settings:
                 one_of("key", key, [field.name for field in fields(cls)])
             folder = Path(path).parent

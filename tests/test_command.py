@@ -67,6 +67,7 @@ def test_every_help_has_an_example(name, command):
         ("run --colour", "--colour"),
         ("run --out typo.toml", "typo.toml"),
         ("run typo.toml", "unknown key 'run'; choose from agents"),
+        ("run empty.toml", "empty"),
         ("run absent.toml", "absent.toml"),
         ("solve --instance absent.json", "absent.json"),
         ("solve --instance typo.toml", "not valid JSON"),
@@ -77,6 +78,7 @@ def test_every_help_has_an_example(name, command):
     ],
 )
 def test_a_mistake_gets_one_line(arguments, message, command):
+    Path("empty.toml").touch()
     Path("typo.toml").write_text("run = 3")
     status, out, error = command(*arguments.split())
     assert (status, out, error.count("\n")) == (2, "", 1)

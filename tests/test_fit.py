@@ -42,7 +42,7 @@ def european(x):
         (spelled(lambda x: f"R {x:,.2f}".replace(",", "\u00a0"), missing=" n/a "), "utf-8"),
         (spelled("{:.5e}".format, header="id, Offered , AMOUNT"), "utf-8"),
         ("Amount\nLoans, März 2026\n\n" + spelled(str), "cp1252"),
-        (spelled(str).replace("\n", "\r\n") + ",,\r\n\r\n", "utf-8"),
+        (spelled(str).replace("\n", "\r\n") + ",,\r\n   \r\n\r\n", "utf-8"),
         (spelled(str).replace("\n", "\r"), "utf-8"),
     ],
     ids=range(10),
@@ -130,6 +130,11 @@ def test_flags_settle_the_doubts(text, options, customers, purchases, tmp_path):
 
 
 def test_size_limits(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1000000"] = "x", 1
+    book.save(tmp_path / "sparse.xlsx")
+    with pytest.raises(ValueError, match="50,000,000 cells"):
+        fit(tmp_path / "sparse.xlsx")
     path = tmp_path / "log.csv"
     path.write_bytes(b"x\n" + b"1\n" * 5_100_000)
     with pytest.raises(ValueError, match="5,000,000 rows"):

@@ -42,7 +42,7 @@ def main(arguments: list[str] | None = None) -> None:
         print("error:", " ".join(message.splitlines()), file=sys.stderr)
         status = 2
     if status == 130:
-        note("interrupted; finished runs are kept, and the same command carries on from them")
+        note("interrupted; any runs stored so far will be reused")
     sys.exit(status or 0)
 
 

@@ -76,9 +76,9 @@ def collect(
         sheet.notes.append(f"the header is in row {header_row}; the rows above it were not read")
     targets, needed = list(zip(wanted, sheet.columns, strict=True)), max(wanted) + 1
     first_length, last = 0, None
+    missing_value = [""] if width == 1 else None  # programs write it as a quoted ""
     for number, row in body:
-        # A lone quoted "" is how programs write a missing value in a one-column file.
-        if (not row or is_blank(row[0])) and row != [""] and all(map(is_blank, row)):
+        if (not row or is_blank(row[0])) and all(map(is_blank, row)) and row != missing_value:
             sheet.blank_rows.append(number)
             continue
         first_length = first_length or len(row)

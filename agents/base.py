@@ -100,7 +100,7 @@ class Agent(ABC):
     def _require_no_capacity(self) -> None:
         if self.problem.capacity < 1:
             raise UnsuitableProblem(
-                f"{type(self).__name__} needs capacity 1, not {self.problem.capacity:g}; "
+                f"{type(self).__name__} needs capacity 1; "
                 "under a capacity use ducb, aducb, dts or smooth"
             )
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
@@ -32,17 +32,18 @@ class Job:
     runs: int
 
 
-@dataclass
+@dataclass(frozen=True)
 class Plan:
-    """The jobs to do, and a line for each pairing that cannot work."""
+    """The jobs to do, and lines that name the pairings that cannot work."""
 
-    jobs: list[Job] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    jobs: list[Job]
+    skipped: list[str]
 
 
 def make_plan(experiments: Sequence[Experiment]) -> Plan:
     """Check everything that can be checked before any customer is simulated."""
-    plan, seen = Plan(), set()
+    jobs, seen = [], set()
+    obstacles: dict[tuple[str, str], dict[str, None]] = {}
     for experiment in experiments:
         entrants = [Entrant.parse(agent) for agent in experiment.agents]
         for entrant in entrants:
@@ -56,18 +57,18 @@ def make_plan(experiments: Sequence[Experiment]) -> Plan:
                 setup = Setup(
                     entrant, source, capacity, horizon, experiment.seed, experiment.instance_seed
                 )
-                place = f"{entrant.label} on {label} at capacity {capacity:g}"
+                place = f"{label} at capacity {capacity:g}"
                 if (identity := (entrant.label, label, capacity, horizon)) in seen:
-                    raise ValueError(f"{place} appears twice; give one of them another label")
+                    raise ValueError(f"{entrant.label} on {place} appears twice; change a label")
                 seen.add(identity)
                 if reason := _obstacle(setup):
-                    plan.skipped.append(f"{place}: {reason}")
+                    obstacles.setdefault((entrant.label, reason), {})[place] = None
                 else:
-                    plan.jobs.append(_job(setup, label, agent, experiment.runs))
-    plan.skipped = list(dict.fromkeys(plan.skipped))
-    if not plan.jobs:
-        raise ValueError(f"nothing to run: {plan.skipped[0] if plan.skipped else 'no experiments'}")
-    return plan
+                    jobs.append(_job(setup, label, agent, experiment.runs))
+    skipped = [f"{who} on {', '.join(places)}: {why}" for (who, why), places in obstacles.items()]
+    if not jobs:
+        raise ValueError(f"nothing to run: {skipped[0] if skipped else 'no experiments'}")
+    return Plan(jobs, skipped)
 
 
 def _check_class(entrant: Entrant) -> None:

@@ -13,6 +13,14 @@ from ..base import Seed
 from .online import OnlineLearner
 
 _CONSTANT = np.zeros((1, 1), dtype=np.float32)
+_SHARED: dict[str, Any] = {
+    "learning_rate": 1e-2,
+    "buffer_size": 100_000,
+    "learning_starts": 512,
+    "batch_size": 512,
+    "train_freq": 64,
+    "gradient_steps": 1,
+}
 
 
 class OffPolicyLearner(OnlineLearner):
@@ -44,13 +52,7 @@ class SAC(OffPolicyLearner):
     """Soft actor-critic (Haarnoja et al., 2018) with a linear actor and a small critic."""
 
     algorithm = sb3.SAC
-    tuned: ClassVar[dict[str, Any]] = {
-        "learning_rate": 1e-2,
-        "buffer_size": 100_000,
-        "learning_starts": 512,
-        "batch_size": 512,
-        "train_freq": 64,
-        "gradient_steps": 1,
+    tuned: ClassVar[dict[str, Any]] = _SHARED | {
         "ent_coef": 0.0005,
         "policy_kwargs": {"net_arch": {"pi": [], "qf": [32]}, "n_critics": 1},
     }
@@ -64,13 +66,7 @@ class TD3(OffPolicyLearner):
     """
 
     algorithm = sb3.TD3
-    tuned: ClassVar[dict[str, Any]] = {
-        "learning_rate": 1e-2,
-        "buffer_size": 100_000,
-        "learning_starts": 512,
-        "batch_size": 512,
-        "train_freq": 64,
-        "gradient_steps": 1,
+    tuned: ClassVar[dict[str, Any]] = _SHARED | {
         "policy_kwargs": {"net_arch": {"pi": [], "qf": [32]}},
     }
 

@@ -25,6 +25,7 @@ def market_figure(
     """Draw the agents in ``curves``, best first. ``style_of`` fixes each agent's colour."""
     final = curves[curves.customers == cell.horizon].sort_values("regret")
     figure = new_figure(12, max(6.0, 3 + 0.6 * len(final)))
+    figure.suptitle(literal(f"{cell.instance}, capacity {cell.capacity:g}"))
     panels = figure.subplot_mosaic([["curves", "final"], ["curves", "offers"]])
     colours = [COLOURS[style_of[agent] % len(COLOURS)] for agent in final.agent]
     for agent, colour in zip(final.agent, colours, strict=True):
@@ -37,11 +38,13 @@ def market_figure(
     _draw_final(panels["final"], final, colours)
 
     # The oracle's rounding-sized regret would stretch a logarithmic axis over many empty decades.
-    visible = final.regret[final.regret > 1e-5 * final.regret.max()]
+    visible = final.regret[final.regret > 1e-7 * final.regret.max()]
     if len(visible) and visible.max() > _LOG_SCALE_SPREAD * visible.min():
         limits = (visible.min() / 5, visible.max() * 2)
         panels["curves"].set(yscale="log", ylim=limits)
         panels["final"].set(xscale="log", xlim=limits)
+        for row in range(len(final) - len(visible)):
+            panels["final"].text(limits[0], row, " ≈ 0", color=colours[row], va="center")
     _draw_offers(
         panels["offers"], {agent: first_runs[agent] for agent in final.agent}, cell, colours
     )

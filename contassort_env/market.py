@@ -16,6 +16,10 @@ from .spaces import IntervalUnion
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 RECENT_CUSTOMERS = 200  # how far back a frame shows purchases
 NEEDS_RESET = "call reset() before step()"
+_FAMILY_RULE = (
+    "a function given as instance= must map a numpy Generator to an Instance "
+    "(wrap a preference function as Instance(v))"
+)
 
 
 class Market:
@@ -71,12 +75,13 @@ class Market:
         return ValueError(f"the offer exceeds the capacity of {self.action_space.capacity:g}")
 
     def _draw(self, family: Family, seed: int) -> Instance:
-        instance = family(np.random.default_rng(whole_number("instance_seed", seed, low=0)))
+        rng = np.random.default_rng(whole_number("instance_seed", seed, low=0))
+        try:
+            instance = family(rng)
+        except TypeError as error:
+            raise TypeError(f"{_FAMILY_RULE}; this one failed: {error}") from error
         if not isinstance(instance, Instance):
-            raise TypeError(
-                "a family takes a numpy Generator and returns an Instance, but this one returned "
-                f"{type(instance).__name__}; wrap a preference function as Instance(v)"
-            )
+            raise TypeError(f"{_FAMILY_RULE}; this one returned {type(instance).__name__}")
         return self._constrain(instance)
 
     def _constrain(self, instance: Instance) -> Instance:

@@ -99,8 +99,8 @@ def _leftmost(offer: Assortment, volume: float, beside: Assortment | None = None
     for left, right in offer.intervals:
         if volume <= 0:
             break
-        if beside and right - left < _THIN and right in beside:
-            kept.append((max(left, right - volume), right))
+        if beside and volume < right - left < _THIN and right in beside:
+            kept.append((right - volume, right))
         else:
             kept.append((left, min(right, left + volume)))
         volume -= right - left

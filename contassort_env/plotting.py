@@ -39,4 +39,6 @@ def draw_market(
         axes.plot(units(purchases), height, "|", color=PURCHASE_COLOUR, label="purchases")
     axes.set(xlim=instance.value_range, ylim=(-0.12 * top, 1.08 * top))
     axes.set(xlabel="product x", ylabel="v(x)")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=5, frameon=False)
+    axes.legend(
+        loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.2, ncols=5, frameon=False
+    )

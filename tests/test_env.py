@@ -179,6 +179,12 @@ def test_bad_arguments_are_refused(arguments, message):
         make(**arguments)
 
 
+@pytest.mark.parametrize("preference", [lambda x: 1 + x, lambda x: 1])
+def test_a_bare_preference_function_gets_a_hint(preference):
+    with pytest.raises(TypeError, match=r"Instance\(v\)"):
+        make(instance=preference)
+
+
 def test_the_problem_holds_nothing_of_v():
     def secret_preference(x):
         return 1 + (x > 0.3217)

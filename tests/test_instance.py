@@ -38,7 +38,8 @@ def test_breakpoints_reveal_a_needle():
 
 def test_an_unresolvable_function_says_so():
     with pytest.warns(AccuracyWarning, match="breakpoints"):
-        Instance(lambda x: 1 + np.sin(1e8 * x))
+        instance = Instance(lambda x: 1 + np.sin(1e8 * x), capacity=0.01)
+    assert instance.optimum().assortment.volume <= 0.01 + 1e-9
 
 
 @pytest.mark.parametrize(

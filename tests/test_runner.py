@@ -119,6 +119,13 @@ def test_a_failing_agent_is_reported_and_the_rest_kept(command):
     assert pd.read_csv("results/runs.csv").agent.tolist() == ["sap", "sap"]
 
 
+def test_a_worker_that_dies_gets_a_message(command):
+    Path("crash.py").write_text(FIXED.replace("pass", "import os; os._exit(3)"))
+    status, _, error = command("run", "--agent", "crash.py:Fixed", "--runs", 2, "--jobs", 2)
+    assert status == 2
+    assert "a worker process died" in error
+
+
 def test_a_class_can_be_given_and_its_failure_raises():
     class Fussy(agents.Random):
         def start(self):

@@ -1,6 +1,5 @@
 """Random instances: a family draws a new one for each episode."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
@@ -55,7 +54,7 @@ def _draw_smooth(rng: np.random.Generator, capacity: float) -> Instance:
 
 
 def _draw_bumps(rng: np.random.Generator, capacity: float, k: int) -> Instance:
-    bumped = 1 + rng.choice(math.floor(k / capacity + 1e-9), size=k, replace=False)
+    bumped = 1 + rng.choice(paper_instances.bump_bins(capacity, k), size=k, replace=False)
     return paper_instances.bumps(capacity, k, bumped.tolist())
 
 

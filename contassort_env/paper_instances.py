@@ -35,6 +35,11 @@ def constant(theta: float = 1.0, capacity: float = 1.0) -> Instance:
     return Instance(lambda x: np.full_like(x, theta), capacity=capacity, v_max=max(2.0, theta))
 
 
+def bump_bins(capacity: float, k: int) -> int:
+    """The paper's N_K = ⌊K/c⌋: how many bins can hold a bump."""
+    return whole_number("k / capacity", math.floor(k / capacity + 1e-9), high=_MAX_BUMP_BINS)
+
+
 def bumps(capacity: float = 0.25, k: int = 2, bumped: Iterable[int] = (2, 5)) -> Instance:
     """The hard market of section 5.4: bumps on a baseline where all full offers tie.
 
@@ -42,7 +47,7 @@ def bumps(capacity: float = 0.25, k: int = 2, bumped: Iterable[int] = (2, 5)) ->
     from 1. With ``bumped=()`` this is the baseline v₀ itself.
     """
     c, k = valid_capacity(capacity), whole_number("k", k)
-    bins = whole_number("k / capacity", math.floor(k / c + 1e-9), high=_MAX_BUMP_BINS)
+    bins = bump_bins(c, k)
     chosen = sorted({whole_number("a bumped bin", i, high=bins) for i in bumped})
     s, delta = 0.8 * c, 0.5
     odd = 2.0 * np.arange(-5, 7) - 1

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from contassort_env import Problem
-from contassort_env.checks import MAX_INTERVALS
-from contassort_env.compiled import Floats32
+from contassort_env.numerics.compiled import Floats32
+from contassort_env.support.checks import MAX_INTERVALS
 
 Seed = int | np.random.SeedSequence | None
 

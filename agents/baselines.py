@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from contassort_env import Instance
-from contassort_env.compiled import Floats32
+from contassort_env.numerics.compiled import Floats32
 
 from .base import Agent, Seed
 

@@ -2,10 +2,9 @@
 
 import math
 
-from contassort_env.compiled import Floats32
-from contassort_env.spaces import bins_to_action
+from contassort_env.numerics.compiled import Floats32
 
-from .binned import BinnedAgent
+from .parts.binned import BinnedAgent
 
 
 class DTR(BinnedAgent):
@@ -29,7 +28,7 @@ class DTR(BinnedAgent):
         """Begin with [a, b] = [0, 1]."""
         self._require_no_capacity()
         super().start()
-        highest = float(self.problem.revenue._polyline[1].max())
+        _, highest = self.problem.revenue.range
         self._scale = highest if highest > 0 else 1.0
         self._log_horizon = math.log(max(self.problem.horizon, 2))
         self._begin_stage(0.0, 1.0)
@@ -60,5 +59,5 @@ class DTR(BinnedAgent):
         self._repeats = 16 * math.ceil(self._log_horizon / (self._y - self._x) ** 2)
         self._trials, self._earned, self._lower, self._upper = 0, 0.0, 0.0, 1.0
         self._exploring = True
-        self._explore = bins_to_action(self._w / self._scale >= self._y, self._action_size)
-        self._exploit = bins_to_action(self._w / self._scale >= a, self._action_size)
+        self._explore = self.problem.action_space.encode_bins(self._w / self._scale >= self._y)
+        self._exploit = self.problem.action_space.encode_bins(self._w / self._scale >= a)

@@ -1,9 +1,9 @@
 """Discretized Thompson sampling."""
 
-from contassort_env.compiled import Floats
+from contassort_env.numerics.compiled import Floats
 
-from .binned import EpochAgent
-from .odds import OddsSampler
+from .parts.binned import EpochAgent
+from .parts.odds import OddsSampler
 
 
 class DTS(EpochAgent):

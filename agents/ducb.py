@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from contassort_env import Problem
-from contassort_env.checks import positive_number
-from contassort_env.compiled import Booleans, Floats, kernel
+from contassort_env.numerics.compiled import Booleans, Floats, kernel
+from contassort_env.support.checks import positive_number
 
 from .base import Seed
-from .binned import EpochAgent
+from .parts.binned import EpochAgent
 
 
 class DUCB(EpochAgent):

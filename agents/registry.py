@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import Any
 
 from contassort_env import Problem
-from contassort_env.calls import check_parameters
-from contassort_env.checks import one_of
+from contassort_env.support.calls import check_parameters
+from contassort_env.support.checks import one_of
 
 from .base import Agent, Seed
 from .baselines import Oracle

@@ -1,9 +1,8 @@
 """The stochastic approximation policy."""
 
 from contassort_env import Problem
-from contassort_env.checks import finite_number, positive_number
-from contassort_env.compiled import Floats32
-from contassort_env.level_sets import most_intervals
+from contassort_env.numerics.compiled import Floats32
+from contassort_env.support.checks import finite_number, positive_number
 
 from .base import Agent, Seed
 
@@ -32,7 +31,7 @@ class SAP(Agent):
         self.alpha = problem.v_max + 1 if alpha is None else positive_number("alpha", alpha)
         self.beta = max(0, self.alpha - 1) if beta is None else finite_number("beta", beta, low=0)
         self._require_no_capacity()
-        self._require_intervals(most_intervals(problem.revenue._polyline[1]))
+        self._require_intervals(problem.revenue.most_intervals)
 
     def start(self) -> None:
         """Put t = 1 and ρ = ρ_1."""
@@ -41,8 +40,7 @@ class SAP(Agent):
 
     def act(self) -> Floats32:
         """Offer every product that earns at least ρ_t."""
-        problem = self.problem
-        return problem.revenue._level_action(self.threshold, 2 * problem.action_space.max_intervals)
+        return self.problem.level_action(self.threshold)
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Move ρ towards the revenue just earned."""

@@ -6,14 +6,14 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contassort_env.compiled import Floats32
 from contassort_env.estimation import Bands
 from contassort_env.estimation.matern import Matern
 from contassort_env.estimation.posterior import Posterior, bands_at
+from contassort_env.numerics.compiled import Floats32
 
 from .base import Agent
-from .planner import Planner
-from .tally import Tally
+from .parts.planner import Planner
+from .parts.tally import Tally
 
 # All constants were chosen on random instances; docs/smooth.md says how.
 _PRIORS = (

@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from contassort_env.checks import MAX_HORIZON, one_of, valid_capacity, whole_number
-from contassort_env.files import decode, read_bytes
+from contassort_env.support.checks import MAX_HORIZON, one_of, valid_capacity, whole_number
+from contassort_env.support.files import decode, read_bytes
 
 PAPER_POLICIES = ("sap", "ducb", "aducb", "dts", "dtr")
 MAX_RUNS = 100_000

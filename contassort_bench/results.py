@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .execution.store import Cell, Store
 from .experiment import PAPER_POLICIES
-from .statistics import estimate_mean, fit_logarithm, fit_power
-from .store import Cell, Store
+from .support.statistics import estimate_mean, fit_logarithm, fit_power
 
-MARKET = ["instance", "capacity", "horizon"]
+CONDITION = ["instance", "capacity", "horizon"]
 _MEASURES = ["run", "regret", "revenue", "seconds"]
 
 
@@ -35,30 +35,30 @@ class Results:
     def runs(self) -> pd.DataFrame:
         """One row a run: its cumulative regret, realised revenue and seconds taken."""
         rows = [
-            (cell.agent, *cell.market, *(record[name] for name in _MEASURES), cell.seed)
+            (cell.agent, *cell.condition, *(record[name] for name in _MEASURES), cell.seed)
             for cell, records in self._records()
             for record in records
         ]
-        return pd.DataFrame(rows, columns=["agent", *MARKET, *_MEASURES, "seed"])
+        return pd.DataFrame(rows, columns=["agent", *CONDITION, *_MEASURES, "seed"])
 
     def summary(self) -> pd.DataFrame:
-        """Each agent's mean regret in each market, with its 95th percentile."""
+        """Each agent's mean regret in each condition, with its 95th percentile."""
         rows = [
             (*names, len(regret), *_mean_columns(regret), regret.quantile(0.95))
-            for names, regret in self.runs.groupby([*MARKET, "agent"], sort=False)["regret"]
+            for names, regret in self.runs.groupby([*CONDITION, "agent"], sort=False)["regret"]
         ]
-        columns = [*MARKET, "agent", "runs", "regret", "se", "low", "high", "p95"]
+        columns = [*CONDITION, "agent", "runs", "regret", "se", "low", "high", "p95"]
         return pd.DataFrame(rows, columns=columns)
 
     def differences(self) -> pd.DataFrame:
         """``agent``'s regret minus ``other``'s, paired over the runs that both have."""
         rows = []
-        for market, runs in self.runs.groupby(MARKET, sort=False):
+        for condition, runs in self.runs.groupby(CONDITION, sort=False):
             regret = runs.pivot(index="run", columns="agent", values="regret")
             for other, agent in combinations(regret.mean().sort_values().index, 2):
                 if len(paired := (regret[agent] - regret[other]).dropna()):
-                    rows.append((*market, agent, other, len(paired), *_mean_columns(paired)))
-        columns = [*MARKET, "agent", "other", "runs", "difference", "se", "low", "high"]
+                    rows.append((*condition, agent, other, len(paired), *_mean_columns(paired)))
+        columns = [*CONDITION, "agent", "other", "runs", "difference", "se", "low", "high"]
         return pd.DataFrame(rows, columns=columns)
 
     def curves(self) -> pd.DataFrame:
@@ -67,8 +67,8 @@ class Results:
         for cell, records in self._records():
             if curves := [np.array(record["curve"]) for record in records]:
                 for point in zip(cell.checkpoints, *_mean_columns(curves), strict=True):
-                    rows.append((*cell.market, cell.agent, *point))
-        columns = [*MARKET, "agent", "customers", "regret", "se", "low", "high"]
+                    rows.append((*cell.condition, cell.agent, *point))
+        columns = [*CONDITION, "agent", "customers", "regret", "se", "low", "high"]
         return pd.DataFrame(rows, columns=columns)
 
     def growth(self) -> pd.DataFrame:
@@ -96,8 +96,10 @@ class Results:
         run under their own names count, and the oracle has no score.
         """
         table = self.summary()
-        best = table[table.agent.isin(PAPER_POLICIES)].groupby(MARKET).regret.min().rename("best")
-        table = table.join(best, on=MARKET)
+        best = (
+            table[table.agent.isin(PAPER_POLICIES)].groupby(CONDITION).regret.min().rename("best")
+        )
+        table = table.join(best, on=CONDITION)
         table = table[(table.regret > 0) & (table.best > 0) & (table.agent != "oracle")]
         ratios = (table.best / table.regret).groupby(
             [(table.capacity < 1).rename("capacitated"), table.horizon, table.agent], sort=False

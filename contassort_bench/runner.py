@@ -7,23 +7,23 @@ from itertools import chain
 from os import PathLike
 from tempfile import TemporaryDirectory
 
-from contassort_env.files import write_atomically
+from contassort_env.support.files import write_atomically
 
-from .backends import execute, job_count
+from .execution.backends import execute, job_count
+from .execution.plan import Job, make_plan
+from .execution.simulation import Setup, package_versions, simulate_runs
+from .execution.store import TABLE, Store
 from .experiment import Experiment
-from .plan import Job, make_plan
-from .progress import progress_bar
 from .results import Results
-from .simulation import Setup, package_versions, simulate_runs
-from .store import TABLE, Store
-from .text import to_csv
+from .support.progress import progress_bar
+from .support.text import to_csv
 
 _CUSTOMERS_PER_TASK = 40_000  # enough to hide a task's overhead, little to lose to Ctrl-C
 _RUNS_PER_TASK = 25
 
 
 class RunsFailed(RuntimeError):
-    """Some runs raised. The message has a traceback for each failing agent and market.
+    """Some runs raised. The message has a traceback for each failing agent and condition.
 
     Attributes:
         results: the runs that finished; they are stored as well.

@@ -9,9 +9,9 @@ from typing import Any
 import gymnasium as gym
 import pandas as pd
 
-from contassort_env.checks import whole_number
+from contassort_env.support.checks import whole_number
 
-from .our_agents import agents
+from .support.our_agents import agents
 
 _ENV, _YARDSTICK = "contassort_env:ContinuousAssortment-v0", "CartPole-v1"
 _STEPS = 10_000  # one default episode, so that an agent's costly first customers count in full

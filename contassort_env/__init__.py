@@ -1,16 +1,18 @@
 """The market of continuous assortment optimisation. Importing this registers the envs."""
 
+import sys as _sys
+
 import gymnasium as _gym
 
-from . import catalog
+from . import catalog, wrappers  # noqa: F401
 from .assortment import Assortment
 from .env import ContinuousAssortmentEnv
 from .instance import Instance
 from .mnl import DiscreteMNL
+from .numerics.table_building import AccuracyWarning
 from .optimum import Optimum
 from .problem import Problem
 from .spaces import IntervalUnion
-from .tabulate import AccuracyWarning
 from .vector import ContinuousAssortmentVectorEnv
 
 __all__ = [
@@ -40,3 +42,16 @@ for _id, _arguments in _ENVS.items():
         vector_entry_point="contassort_env:ContinuousAssortmentVectorEnv",
         kwargs=_arguments,
     )
+
+# Pickled env specs of release 1 name these modules by their old paths.
+_MOVED = {
+    "actions": "wrappers.action_maps",
+    "families": "catalog.families",
+    "functions": "numerics.functions",
+    "paper_instances": "catalog.paper",
+    "suite": "catalog.suite",
+    "tabulate": "numerics.table_building",
+}
+_sys.modules.update(
+    {f"{__name__}.{old}": _sys.modules[f"{__name__}.{new}"] for old, new in _MOVED.items()}
+)

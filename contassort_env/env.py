@@ -8,13 +8,14 @@ import numpy as np
 
 from .assortment import Assortment
 from .catalog import InstanceLike
-from .compiled import Floats32
-from .dynamics import NO_PURCHASE, step_one
+from .engine.dynamics import NO_PURCHASE, step_info, step_one
+from .engine.frames import Renderer, Scene
+from .engine.settings import NEEDS_RESET, RECENT_CUSTOMERS, RENDER_MODES, Settings
 from .instance import Instance
-from .market import NEEDS_RESET, RECENT_CUSTOMERS, RENDER_MODES, Market
+from .numerics.compiled import Floats32
+from .numerics.offers import NAN_ACTION, as_float32
 from .problem import Problem
-from .rendering import Renderer, Scene
-from .spaces import NAN_ACTION, IntervalUnion, as_float32
+from .spaces import IntervalUnion
 
 
 class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
@@ -68,15 +69,15 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         instance_seed: int | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self._market = Market(
+        self._settings = Settings(
             instance, capacity, horizon, max_intervals, over_capacity, instance_seed, render_mode
         )
-        self.action_space = self._market.action_space
-        self.observation_space = self._market.observation_space
+        self.action_space = self._settings.action_space
+        self.observation_space = self._settings.observation_space
         self.render_mode = render_mode
         self._renderer = Renderer(render_mode)
-        self._instance = self._market.first_instance
-        self._problem = self._market.problem(self._instance)
+        self._instance = self._settings.first_instance
+        self._problem = self._settings.problem(self._instance)
         self._action_shape = self.action_space.shape
         # An action is decoded into the spare, so that a refused one changes nothing.
         self._offer, self._spare = (np.zeros((self.action_space.max_intervals, 2)) for _ in "ab")
@@ -100,9 +101,9 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start an episode."""
         super().reset(seed=seed)
-        instance, self._stream = self._market.start_episode(self.np_random, options)
+        instance, self._stream = self._settings.start_episode(self.np_random, options)
         if instance is not self._instance:
-            self._instance, self._problem = instance, self._market.problem(instance)
+            self._instance, self._problem = instance, self._settings.problem(instance)
         self._best_revenue = instance.optimum().revenue
         self._intervals, self._customers, self._regret = 0, 0, 0.0
         self._recent.clear()
@@ -116,7 +117,7 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
             raise gym.error.ResetNeeded(NEEDS_RESET)
         if isinstance(action, Assortment):
             action = self.action_space.encode(action)
-        instance, market = self._instance, self._market
+        instance, settings = self._instance, self._settings
         intervals, volume, shrunk, x, reward, expected = step_one(
             instance._table,
             as_float32(action, self._action_shape),
@@ -127,8 +128,8 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         )
         if intervals < 0:
             raise ValueError(NAN_ACTION)
-        if shrunk and market.strict:
-            raise market.over_capacity_error()
+        if shrunk and settings.strict:
+            raise settings.over_capacity_error()
 
         self._offer, self._spare, self._intervals = self._spare, self._offer, intervals
         self._customers += 1
@@ -141,7 +142,7 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         if self.render_mode == "human":
             self.render()
         info = step_info(regret, self._regret, expected, volume, shrunk)
-        return observation, reward, False, self._customers >= market.horizon, info
+        return observation, reward, False, self._customers >= settings.horizon, info
 
     def render(self) -> Any:
         """Show v, the offer, the optimum, recent purchases and the regret so far."""
@@ -154,16 +155,3 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
     def close(self) -> None:
         """Close the window, if there is one."""
         self._renderer.close()
-
-
-def step_info(
-    regret: Any, cumulative_regret: Any, expected_revenue: Any, volume: Any, shrunk: Any
-) -> dict[str, Any]:
-    """The info of one step, for one env or for a batch."""
-    return {
-        "regret": regret,
-        "cumulative_regret": cumulative_regret,
-        "expected_revenue": expected_revenue,
-        "volume": volume,
-        "shrunk": shrunk,
-    }

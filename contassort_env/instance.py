@@ -1,23 +1,32 @@
 """A market: preferences, revenues and a capacity."""
 
 import copy
+import hashlib
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from . import instance_file
 from .assortment import Assortment, as_assortment
-from .checks import MAX_BREAKPOINTS, finite_number, valid_capacity, valid_range
-from .compiled import Floats
-from .functions import Vectorised, identity, known_edges
-from .optimum import Optimum, expected_revenue, solve
-from .single_interval import best_single_interval
-from .table import DEGREE, PREFERENCE, integrals_over
-from .tabulate import tabulate
+from .formats import instance_file
+from .numerics.compiled import Floats
+from .numerics.functions import Vectorised, equal_edges, identity, known_edges
+from .numerics.table_building import build_table
+from .numerics.table_lookup import DEGREE, PREFERENCE, integrals_at, integrals_over
+from .optimum import Optimum
+from .solvers.continuum import expected_revenue, solve
+from .solvers.single_interval import best_single_interval
+from .support.checks import (
+    MAX_BINS,
+    MAX_BREAKPOINTS,
+    finite_number,
+    valid_capacity,
+    valid_range,
+    whole_number,
+)
 
 
 class Instance:
@@ -54,7 +63,7 @@ class Instance:
         w = Vectorised(identity if revenue is None else revenue, "revenue")
         capacity, value_range = valid_capacity(capacity), valid_range(value_range)
         points = _checked_breakpoints(np.concatenate([[*breakpoints], *map(known_edges, (v, w))]))
-        table = tabulate(v, w, points)
+        table = build_table(v, w, points)
         vars(self).update(
             preference=v,
             revenue=w,
@@ -69,6 +78,11 @@ class Instance:
         """∫_S v: the odds of a purchase from ``offer``."""
         intervals = as_assortment(offer).to_array()
         return integrals_over(self._table, intervals, len(intervals))[0]
+
+    def bin_masses(self, bins: int) -> Floats:
+        """∫v over each of ``bins`` equal bins."""
+        edges = equal_edges(whole_number("bins", bins, high=MAX_BINS))
+        return np.maximum(np.diff(integrals_at(self._table, edges)[0]), 0)
 
     def purchase_probability(self, offer: Assortment) -> float:
         """The chance that a customer buys something from ``offer``."""
@@ -96,6 +110,16 @@ class Instance:
         vars(other)["capacity"] = float(capacity)
         return other
 
+    def with_value_range(self, value_range: tuple[float, float]) -> Self:
+        """The same market, shown in other units."""
+        other = copy.copy(self)
+        vars(other)["value_range"] = valid_range(value_range)
+        return other
+
+    def digest(self) -> str:
+        """A SHA-256 hash of v and w as tabulated, whatever code computed them."""
+        return hashlib.sha256(self._table.tobytes()).hexdigest()
+
     def to_units(self, x: Any) -> Any:
         """Convert points of [0, 1] to the units of ``value_range``."""
         low, high = self.value_range
@@ -103,7 +127,8 @@ class Instance:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the instance as versioned JSON: numbers only, no code."""
-        instance_file.write(self, path)
+        numbers = self.capacity, self.v_max, self.value_range
+        instance_file.write(path, self.preference, self.revenue, self._table, *numbers)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Instance":

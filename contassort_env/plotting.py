@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .assortment import Assortment
-from .functions import plot_points
 from .instance import Instance
+from .numerics.functions import plot_points
 
 __all__ = ["draw_market"]
 

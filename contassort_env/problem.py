@@ -8,18 +8,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .compiled import Floats, Floats32, Integers, kernel
-from .functions import Vectorised, equal_edges, known_edges
-from .level_sets import turning_points, write_level_set
-from .spaces import IntervalUnion, to_action
-from .table import integrals_at, sample
-from .tabulate import NUDGE, tabulate
+from .assortment import Assortment
+from .numerics.compiled import Booleans, Floats, Floats32, Integers, kernel
+from .numerics.functions import Vectorised, equal_edges, known_edges
+from .numerics.level_sets import level_set, most_intervals, turning_points, write_level_set
+from .numerics.offers import to_action
+from .numerics.table_building import NUDGE, build_table
+from .numerics.table_lookup import integrals_at, sample
+from .solvers.subsets import bins_allowed, choose_best_subset
+from .spaces import IntervalUnion
+from .support.checks import MAX_BINS, finite_number, whole_number
 
 _NOISE = 1e-10
 
 
 class RevenueCurve:
-    """The revenue function w: call it, or ask for its bin means and level sets."""
+    """The revenue function w: call it, or ask for its range, bin means and level sets."""
 
     def __init__(self, function: Vectorised, breakpoints: Iterable[float] = ()) -> None:
         self._function = function
@@ -32,15 +36,37 @@ class RevenueCurve:
     def __call__(self, x: ArrayLike) -> Any:
         return self._function(x)
 
+    @property
+    def range(self) -> tuple[float, float]:
+        """The lowest and the highest revenue."""
+        _, w, _ = self._polyline
+        return float(w.min()), float(w.max())
+
+    @property
+    def most_intervals(self) -> int:
+        """The most intervals that any level set has."""
+        return most_intervals(self._polyline[1])
+
+    def level_set(self, level: float) -> Assortment:
+        """The products with w(x) ≥ ``level``."""
+        x, w, _ = self._polyline
+        return Assortment(level_set(x, w, finite_number("level", level)).tolist())
+
+    def knots(self) -> tuple[Floats, Floats]:
+        """Points (x, w) that straight lines join into w. At a jump, x comes twice."""
+        x, w, _ = self._polyline
+        return x.copy(), w.copy()
+
     def bin_means(self, bins: int) -> Floats:
         """The mean of w over each of ``bins`` equal bins."""
+        bins = whole_number("bins", bins, high=MAX_BINS)
         means = bins * np.diff(integrals_at(self._table, equal_edges(bins))[1])
         _flatten_noise(means, _NOISE * np.abs(means).max())
         return means
 
     @cached_property
     def _table(self) -> Floats:
-        return tabulate(Vectorised(np.ones_like, "one"), self._function, self._breakpoints)
+        return build_table(Vectorised(np.ones_like, "one"), self._function, self._breakpoints)
 
     @cached_property
     def _polyline(self) -> tuple[Floats, Floats, Integers]:
@@ -50,17 +76,13 @@ class RevenueCurve:
         new = np.append(True, (np.diff(x) != 0) | (np.diff(w) != 0))
         return x[new], w[new], turning_points(w[new])
 
-    def _level_action(self, level: float, size: int) -> Floats32:
-        """The action of the given size that offers {w ≥ level}."""
-        return _level_action(*self._polyline, level, size)
-
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """What a seller is told before the first customer arrives.
 
     Attributes:
-        revenue: w, for scalars and arrays; ``revenue.bin_means(n)`` averages it over n bins.
+        revenue: w, for scalars and arrays; also its ``range``, ``level_set`` and ``bin_means``.
         capacity: the largest volume that may be offered.
         horizon: the number of customers in an episode.
         v_max: an upper bound on the unknown preference function.
@@ -73,6 +95,20 @@ class Problem:
     v_max: float
     action_space: IntervalUnion
 
+    def level_action(self, level: float) -> Floats32:
+        """The action that offers ``revenue.level_set(level)``, many times faster than encoding."""
+        size = 2 * self.action_space.max_intervals
+        return _level_action(*self.revenue._polyline, float(level), size)
+
+    def best_bins(self, weights: ArrayLike) -> Booleans:
+        """Which of N equal bins to offer, at most ⌊cN⌋, if ∫v over bin i were ``weights[i]``."""
+        v = np.array(weights, dtype=np.float64)
+        if v.ndim != 1 or not (np.isfinite(v) & (v >= 0)).all():
+            raise ValueError("weights must be a list of finite, non-negative numbers")
+        offered, limit = np.zeros(len(v), dtype=bool), bins_allowed(self.capacity, len(v))
+        choose_best_subset(v, self.revenue.bin_means(len(v)), limit, offered)
+        return offered
+
 
 @kernel
 def _flatten_noise(values: Floats, noise: float) -> None:
@@ -84,5 +120,7 @@ def _flatten_noise(values: Floats, noise: float) -> None:
 
 @kernel
 def _level_action(x: Floats, w: Floats, turns: Integers, level: float, size: int) -> Floats32:
+    if np.isnan(level):
+        raise ValueError("the level is NaN")
     intervals = np.empty((len(turns), 2))
     return to_action(intervals, write_level_set(x, w, turns, level, intervals), size)

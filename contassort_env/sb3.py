@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from .extras import require
+from .support.extras import require
 
 require("rl")
 

@@ -12,16 +12,17 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from .assortment import Assortment
-from .batch import Batch
 from .catalog import InstanceLike
-from .checks import MAX_ENVS, one_of, whole_number
-from .compiled import Booleans, Floats, Floats32
-from .env import ContinuousAssortmentEnv, step_info
+from .engine.batch import Batch
+from .engine.dynamics import step_info
+from .engine.frames import Renderer, Scene
+from .engine.settings import NEEDS_RESET, RECENT_CUSTOMERS, Settings
+from .env import ContinuousAssortmentEnv
 from .instance import Instance
-from .market import NEEDS_RESET, RECENT_CUSTOMERS, Market
+from .numerics.compiled import Booleans, Floats, Floats32
+from .numerics.offers import as_float32
 from .problem import Problem
-from .rendering import Renderer, Scene
-from .spaces import as_float32
+from .support.checks import MAX_ENVS, one_of, whole_number
 
 _MAX_BATCH_INTERVALS = 2**24
 
@@ -48,22 +49,22 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, high=MAX_ENVS)
-        self._market = market = Market(
+        self._settings = settings = Settings(
             instance, capacity, horizon, max_intervals, over_capacity, instance_seed, render_mode
         )
-        pairs = self.num_envs * market.action_space.max_intervals
+        pairs = self.num_envs * settings.action_space.max_intervals
         whole_number("num_envs × max_intervals", pairs, high=_MAX_BATCH_INTERVALS)
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self._mode}
         self.render_mode = render_mode
-        self.single_action_space = market.action_space
-        self.single_observation_space = market.observation_space
-        self.action_space = batch_space(market.action_space, self.num_envs)
-        self.observation_space = batch_space(market.observation_space, self.num_envs)
+        self.single_action_space = settings.action_space
+        self.single_observation_space = settings.observation_space
+        self.action_space = batch_space(settings.action_space, self.num_envs)
+        self.observation_space = batch_space(settings.observation_space, self.num_envs)
         self._renderer = Renderer(render_mode)
-        self._batch = Batch(market, self.num_envs)
+        self._batch = Batch(settings, self.num_envs)
         self._rngs: list[Any] = [None] * self.num_envs
         self._started = False
         self._ended = np.zeros(self.num_envs, dtype=bool)
@@ -78,7 +79,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
     @property
     def problem(self) -> Problem:
         """What a seller knows of the first env."""
-        return self._market.problem(self._batch.instances[0])
+        return self._settings.problem(self._batch.instances[0])
 
     def reset(
         self,
@@ -114,11 +115,11 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         waiting, any_waiting = self._ended, self._ended.any()
         if any_waiting and self._mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded('an episode ended: call reset(options={"reset_mask": ...})')
-        shape = (self.num_envs, *self._market.action_space.shape)
+        shape = (self.num_envs, *self._settings.action_space.shape)
         observations, rewards, info = self._batch.step(as_float32(actions, shape), waiting)
         if any_waiting:
             self._restart(waiting)
-        self._ended = self._batch.customers >= self._market.horizon
+        self._ended = self._batch.customers >= self._settings.horizon
         truncated = self._ended.copy()
         final = {}
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
@@ -145,7 +146,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
 
     def _restart(self, mask: Booleans, options: dict[str, Any] | None = None) -> None:
         for i in np.flatnonzero(mask).tolist():
-            self._batch.start(i, *self._market.start_episode(self._rngs[i], options))
+            self._batch.start(i, *self._settings.start_episode(self._rngs[i], options))
         self._ended = self._ended & ~mask
 
     def _scene(self, i: int) -> Scene:

@@ -19,7 +19,7 @@ import torch
 from gymnasium import spaces
 
 from contassort_env import IntervalUnion
-from contassort_env.files import read_bytes
+from contassort_env.support.files import read_bytes
 
 _MAX_MEGABYTES = 500
 _POLICIES = {

@@ -9,10 +9,10 @@ import torch
 from stable_baselines3.common.logger import Logger
 
 from contassort_env import Problem
-from contassort_env.actions import Scores, intervals_for_bins
-from contassort_env.calls import check_parameters
-from contassort_env.checks import MAX_BINS, whole_number
-from contassort_env.compiled import Floats32
+from contassort_env.numerics.compiled import Floats32
+from contassort_env.support.calls import check_parameters
+from contassort_env.support.checks import MAX_BINS, whole_number
+from contassort_env.wrappers.action_maps import Scores, intervals_for_bins
 
 from ..base import Seed
 from .torch_agent import TorchAgent
@@ -60,7 +60,7 @@ class OnlineLearner(TorchAgent):
         """Make an untrained model."""
         self._require_intervals(intervals_for_bins(self.bins))
         self._scores = Scores(self.problem.action_space, self.bins)
-        self._revenue_scale = float(np.abs(self.problem.revenue._polyline[1]).max()) or 1.0
+        self._revenue_scale = max(map(abs, self.problem.revenue.range)) or 1.0
         self._rewards: list[float] = []
         self._actions: Floats32 | None = None
         with self._own_randomness():

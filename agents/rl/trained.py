@@ -8,10 +8,17 @@ import numpy as np
 from gymnasium import spaces
 
 from contassort_env import Assortment, IntervalUnion, Problem
-from contassort_env.actions import ActionMap, Menu, Scores, Switches, Threshold, intervals_for_bins
-from contassort_env.compiled import Floats32
-from contassort_env.spaces import as_float32
-from contassort_env.summary import Summary
+from contassort_env.numerics.compiled import Floats32
+from contassort_env.numerics.offers import as_float32
+from contassort_env.wrappers.action_maps import (
+    ActionMap,
+    Menu,
+    Scores,
+    Switches,
+    Threshold,
+    intervals_for_bins,
+)
+from contassort_env.wrappers.summary_counts import Summary
 
 from ..base import Seed
 from .model_file import read_policy

@@ -103,7 +103,7 @@ def reproduce_command(
 
     Example: contassort reproduce --quick --out paper/
     """
-    from ..text import readable
+    from ..support.text import readable
 
     options: dict[str, Any] = {"quick": quick, "runs": runs, "seed": seed, "jobs": jobs}
     options |= {"scheduler": scheduler, "progress": True}
@@ -129,14 +129,14 @@ def speed_command(
 
     Example: contassort speed --rounds 5
     """
-    from ..text import readable
+    from ..support.text import readable
 
     table = readable(bench.speed(rounds))
     show_table(table.set_axis(["case", "steps/s", "CartPole steps/s", "ratio"], axis=1))
 
 
 def _show_results(results: "bench.Results", with_scores: bool) -> None:
-    from ..text import readable
+    from ..support.text import readable
 
     for line in results.notes:
         note(line)
@@ -150,7 +150,7 @@ def _show_results(results: "bench.Results", with_scores: bool) -> None:
 
 
 def _paper_table(cells: "pd.DataFrame") -> "pd.DataFrame":
-    from ..text import number, with_margin
+    from ..support.text import number, with_margin
 
     texts = [
         f"{with_margin(regret, se)} ({number(paper)})"

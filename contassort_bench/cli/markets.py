@@ -35,7 +35,7 @@ def solve_command(
     """
     from contassort_env import ContinuousAssortmentEnv
 
-    from ..solution import in_units, spell
+    from ..support.units import in_units, spell
 
     market = ContinuousAssortmentEnv(instance, capacity, instance_seed=instance_seed).instance
     best = market.best_single_interval() if single_interval else market.optimum()
@@ -133,7 +133,7 @@ def list_command() -> None:
 
     from contassort_env import catalog
 
-    from ..our_agents import agents
+    from ..support.our_agents import agents
 
     for title, entries in (("Agents", agents.describe()), ("Instances", catalog.describe())):
         print(title, *(f"  {name:<14} {text}" for name, text in entries.items()), "", sep="\n")

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from contassort_env import Instance
-from contassort_env.checks import one_of, valid_capacity, valid_range, whole_number
 from contassort_env.estimation import (
     SalesLog,
     SmoothEstimate,
@@ -18,10 +17,11 @@ from contassort_env.estimation import (
     smooth_mle,
 )
 from contassort_env.estimation.log import EVERYTHING
-from contassort_env.functions import bin_centres
+from contassort_env.numerics.functions import bin_centres
+from contassort_env.support.checks import one_of, valid_capacity, valid_range, whole_number
 
-from ..solution import in_units, spell
-from ..text import number
+from ..support.text import number
+from ..support.units import in_units, spell
 from .non_buyers import unlisted_non_buyers
 from .readers import read_file, read_frame
 from .revenue import revenue_function
@@ -65,7 +65,7 @@ class Fit:
         """The fit and its band over the data, with the recommended assortment."""
         from .picture import fit_figure
 
-        return fit_figure(self)
+        return fit_figure(self.instance, self.log, self.never_offered)
 
     def __str__(self) -> str:
         earned = number(self.expected_revenue, 4)
@@ -144,8 +144,7 @@ def fit(
     instance = estimate(
         log, revenue=w, capacity=capacity, **({} if bins is None else {"bins": bins})
     )
-    vars(instance)["value_range"] = value_range
-    return _describe(instance, log, notes)
+    return _describe(instance.with_value_range(value_range), log, notes)
 
 
 def _read(

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook
 
-from contassort_env.checks import one_of
 from contassort_env.estimation.log import MAX_CUSTOMERS
-from contassort_env.files import decode, read_bytes
+from contassort_env.support.checks import one_of
+from contassort_env.support.files import decode, read_bytes
 
 from .sheet import (
     HEADER_SEARCH,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from contassort_env.checks import positive_number
-from contassort_env.compiled import Floats
-from contassort_env.functions import PiecewisePolynomial
+from contassort_env.numerics.compiled import Floats
+from contassort_env.numerics.functions import PiecewisePolynomial
+from contassort_env.support.checks import positive_number
 
 from .amounts import parse_amounts
 from .readers import read_file

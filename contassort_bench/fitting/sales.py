@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from contassort_env.checks import valid_range
-from contassort_env.compiled import Floats, Integers
 from contassort_env.estimation import SalesLog
 from contassort_env.estimation.log import PurchaseOutsideOffer
+from contassort_env.numerics.compiled import Floats, Integers
+from contassort_env.support.checks import valid_range
 
 from .amounts import parse_amounts
 from .offers import merge_ranges, split_offers
@@ -101,7 +101,7 @@ class Sales:
         )
         x, intervals = ((amounts - low) / (high - low) for amounts in (self.values, intervals))
         try:
-            return SalesLog._from_arrays(x, self.offer_of, intervals, owners, unlisted)
+            return SalesLog.from_arrays(x, self.offer_of, intervals, owners, unlisted)
         except PurchaseOutsideOffer as error:
             raise ValueError(
                 f"row {self.sheet.rows[error.customer]}: the purchase "

@@ -10,12 +10,12 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from contassort_env.files import write_atomically
+from contassort_env.support.files import write_atomically
 
-from ..figures import save_figure
-from ..results import MARKET, Results
-from ..text import readable, to_csv, to_latex, to_markdown
-from .market_figure import market_figure
+from ..results import CONDITION, Results
+from ..support.figures import save_figure
+from ..support.text import readable, to_csv, to_latex, to_markdown
+from .condition_figure import condition_figure
 
 
 def report(results: Results | str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
@@ -44,7 +44,7 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
     )
     page = template.render(
         runs=f"{len(results.runs):,}",
-        markets=_markets(results, summary, folder / "figures"),
+        conditions=_conditions(results, summary, folder / "figures"),
         scores=readable(results.scores()),
         growth=readable(results.growth()),
         versions=sorted(versions),
@@ -53,18 +53,20 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
     return folder / "report.html"
 
 
-def _markets(results: Results, summary: pd.DataFrame, folder: Path) -> list[dict[str, Any]]:
+def _conditions(results: Results, summary: pd.DataFrame, folder: Path) -> list[dict[str, Any]]:
     style_of = {agent: i for i, agent in enumerate(summary.agent.unique())}
     curves, differences = results.curves(), results.differences()
     firsts = [(cell, next(records, None)) for cell, records in results._records()]
     sections = []
-    for i, market in enumerate(dict.fromkeys(cell.market for cell, first in firsts if first), 1):
-        instance, capacity, horizon = market
+    for i, condition in enumerate(
+        dict.fromkeys(cell.condition for cell, first in firsts if first), 1
+    ):
+        instance, capacity, horizon = condition
         first_runs = {
-            cell.agent: first for cell, first in firsts if first and cell.market == market
+            cell.agent: first for cell, first in firsts if first and cell.condition == condition
         }
-        cell = next(cell for cell, _ in firsts if cell.market == market)
-        figure = market_figure(_within(curves, market), first_runs, cell, style_of)
+        cell = next(cell for cell, _ in firsts if cell.condition == condition)
+        figure = condition_figure(_within(curves, condition), first_runs, cell, style_of)
         slug = re.sub(r"[^a-z0-9]+", "-", instance.lower()).strip("-")[:40]
         image = save_figure(figure, folder, f"{i:02}-{slug}-c{capacity:g}-T{horizon}")
         sections.append(
@@ -72,12 +74,12 @@ def _markets(results: Results, summary: pd.DataFrame, folder: Path) -> list[dict
                 "title": f"{instance}, capacity {capacity:g}, {horizon:,} customers",
                 "seed": cell.seed,
                 "image": base64.b64encode(image.read_bytes()).decode(),
-                "summary": readable(_within(summary, market).sort_values("regret")),
-                "differences": readable(_within(differences, market)),
+                "summary": readable(_within(summary, condition).sort_values("regret")),
+                "differences": readable(_within(differences, condition)),
             }
         )
     return sections
 
 
-def _within(table: pd.DataFrame, market: tuple[str, float, int]) -> pd.DataFrame:
-    return table[(table[MARKET] == list(market)).all(axis=1)].drop(columns=MARKET)
+def _within(table: pd.DataFrame, condition: tuple[str, float, int]) -> pd.DataFrame:
+    return table[(table[CONDITION] == list(condition)).all(axis=1)].drop(columns=CONDITION)

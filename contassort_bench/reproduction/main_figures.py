@@ -5,13 +5,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from contassort_env import catalog
-from contassort_env.compiled import Floats
+from contassort_env.catalog.paper import BUMP_SD, normal_density
 from contassort_env.estimation.cells import coverage
-from contassort_env.optimum import best_set
-from contassort_env.paper_instances import BUMP_SD, normal_density
+from contassort_env.numerics.compiled import Floats
 from contassort_env.plotting import draw_market
+from contassort_env.solvers.continuum import best_set
 
-from ..figures import COLOURS, new_figure
+from ..support.figures import COLOURS, new_figure
 
 
 def fixed_point() -> Figure:

@@ -7,13 +7,13 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from contassort_env.checks import whole_number
-from contassort_env.files import write_atomically
+from contassort_env.support.checks import whole_number
+from contassort_env.support.files import write_atomically
 
-from ..backends import execute, job_count
-from ..figures import COLOURS, new_figure, save_figure
-from ..progress import progress_bar
-from ..text import to_csv
+from ..execution.backends import execute, job_count
+from ..support.figures import COLOURS, new_figure, save_figure
+from ..support.progress import progress_bar
+from ..support.text import to_csv
 from .scenarios import BINS, ESTIMATORS, MEASURES, measure
 
 _CUSTOMERS = (50, 100, 200, 500, 1000, 2000, 5000)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from contassort_env.files import write_atomically
+from contassort_env.support.files import write_atomically
 
 from ..experiment import Experiment
-from ..figures import save_figure
 from ..results import Results
 from ..runner import run
-from ..statistics import fit_logarithm, fit_power
-from ..text import to_csv
+from ..support.figures import save_figure
+from ..support.statistics import fit_logarithm, fit_power
+from ..support.text import to_csv
 from . import main_figures, printed
 
 _QUICK_RUNS = 4

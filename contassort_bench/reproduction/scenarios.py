@@ -6,8 +6,7 @@ import numpy as np
 
 from contassort_env import Assortment, DiscreteMNL, Instance, catalog
 from contassort_env.estimation import SalesLog, binned_mle, legendre_kde, smooth_mle
-from contassort_env.functions import bin_centres, equal_edges
-from contassort_env.table import integrals_at
+from contassort_env.numerics.functions import bin_centres
 
 BINS = (10, 30, 50)
 ESTIMATORS = ("mle", "kde", "smooth")
@@ -70,5 +69,5 @@ def _errors(
 
 def _best_bins(instance: Instance, bins: int) -> Assortment:
     """The best union of whole bins. As w(x) = x, a bin's mean revenue is its centre."""
-    masses = np.diff(integrals_at(instance._table, equal_edges(bins))[0]).clip(0)
+    masses = instance.bin_masses(bins)
     return DiscreteMNL(masses, bin_centres(bins), instance.capacity).optimum().assortment

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import positive_number, whole_number
-from ..compiled import Booleans, Floats
-from ..functions import PiecewisePolynomial
 from ..instance import Instance
+from ..numerics.compiled import Booleans, Floats
+from ..numerics.functions import PiecewisePolynomial
+from ..support.checks import positive_number, whole_number
 from .cells import CellLog, cell_of
 from .log import SalesLog
 

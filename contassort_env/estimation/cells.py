@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from ..assortment import Assortment
-from ..compiled import Floats, Integers
-from ..functions import equal_edges
+from ..numerics.compiled import Floats, Integers
+from ..numerics.functions import equal_edges
 from .log import SalesLog
 
 

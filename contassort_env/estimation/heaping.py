@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..compiled import Floats, kernel
+from ..numerics.compiled import Floats, kernel
 from .cells import cell_of
 
 _HEAP = 5  # a continuous law all but never repeats a value this often

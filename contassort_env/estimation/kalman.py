@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ..compiled import Floats, inline_kernel, kernel
+from ..numerics.compiled import Floats, inline_kernel, kernel
 from .matern import STATE
 
 _MAX_STEP = 1.5

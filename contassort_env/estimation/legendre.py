@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..checks import positive_number, whole_number
-from ..compiled import Floats, kernel
-from ..functions import PiecewisePolynomial, equal_edges
 from ..instance import Instance
+from ..numerics.compiled import Floats, kernel
+from ..numerics.functions import PiecewisePolynomial, equal_edges
+from ..support.checks import positive_number, whole_number
 from .log import SalesLog
 
 _MAX_INTERVALS = 50

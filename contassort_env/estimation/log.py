@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..assortment import Assortment, as_assortment
-from ..checks import whole_number
-from ..compiled import Floats, Integers, kernel
-from ..dynamics import NO_PURCHASE, serve
+from ..engine.dynamics import NO_PURCHASE, serve
 from ..instance import Instance
+from ..numerics.compiled import Floats, Integers, kernel
+from ..support.checks import whole_number
 
 MAX_CUSTOMERS = 5_000_000
 EVERYTHING = Assortment([(0, 1)])
@@ -71,10 +71,10 @@ class SalesLog:
         starts = np.searchsorted(owners, np.arange(len(offers) + 1))
         draws = np.random.default_rng(seed).random(customers)
         choices = _choices(instance._table, intervals, starts, offer_of, draws)
-        return cls._from_arrays(choices, offer_of, intervals, owners)
+        return cls.from_arrays(choices, offer_of, intervals, owners)
 
     @classmethod
-    def _from_arrays(
+    def from_arrays(
         cls,
         choices: Floats,
         offer_of: Integers,
@@ -82,7 +82,12 @@ class SalesLog:
         owners: Integers,
         unlisted: int = 0,
     ) -> Self:
-        """Skip the Assortment objects, for large logs. Offer 0 also met ``unlisted`` non-buyers."""
+        """Build a large log without an ``Assortment`` for each customer.
+
+        Customer i met offer ``offer_of[i]``, and row j of ``intervals`` belongs to offer
+        ``owners[j]``. Rows are sorted and, within an offer, disjoint. Offer 0 also met ``unlisted``
+        non-buyers.
+        """
         log = cls.__new__(cls)
         log._fill(choices, offer_of, intervals, owners, unlisted)
         return log
@@ -95,7 +100,6 @@ class SalesLog:
         owners: Integers,
         unlisted: int = 0,
     ) -> None:
-        # Row i of `intervals` belongs to offer owners[i]; rows are sorted and, per offer, disjoint.
         if not len(intervals):
             raise ValueError("nothing was ever offered")
         self._intervals, self._owners = intervals, owners

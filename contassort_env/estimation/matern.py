@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ..compiled import Floats
+from ..numerics.compiled import Floats
 
 STATE = 4  # log v, two derivatives, and a constant level
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import finite_number
-from ..compiled import Floats
-from ..functions import bin_centres
+from ..numerics.compiled import Floats
+from ..numerics.functions import bin_centres
+from ..support.checks import finite_number
 from .kalman import laplace
 from .matern import Matern, state_space
 

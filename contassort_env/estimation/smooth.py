@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from ..assortment import Assortment, as_assortment
-from ..compiled import Floats
-from ..functions import PiecewisePolynomial, bin_centres
 from ..instance import Instance
+from ..numerics.compiled import Floats
+from ..numerics.functions import PiecewisePolynomial, bin_centres
 from ..problem import RevenueCurve
 from .cells import CellLog, coverage
 from .heaping import unheaped_sales

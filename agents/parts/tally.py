@@ -1,0 +1,46 @@
+"""The smooth agent's memory: counts on a fixed grid, however many customers come."""
+
+import numpy as np
+
+from contassort_env import Assortment, IntervalUnion
+from contassort_env.estimation.cells import coverage
+from contassort_env.numerics.compiled import Floats, Floats32
+
+_COARSEST, _FINEST = 120, 3840
+
+
+class Tally:
+    """For each cell, the sales in it and the non-buyers who were shown it."""
+
+    def __init__(self, space: IntervalUnion) -> None:
+        self.customers = self.passes = 0
+        self._space = space
+        self._sales, self._exposure = np.zeros((2, _FINEST))
+        self._action_bytes, self._offer = b"", Assortment()
+        self._unbooked_passes = 0
+        self._last_bought = False
+
+    def record(self, action: Floats32, observation: Floats32) -> None:
+        """Count one customer. An offer is decoded only when it changes."""
+        if type(action) is not np.ndarray or action.tobytes() != self._action_bytes:
+            offer = self._space.decode(action)
+            self._exposure += self._unbooked_passes * coverage(self._offer, _FINEST)
+            self._offer, self._unbooked_passes = offer, 0
+            self._action_bytes = action.tobytes() if type(action) is np.ndarray else b""
+        self.customers += 1
+        self._last_bought = bool(observation[0])
+        if self._last_bought:
+            self._sales[min(int(float(observation[1]) * _FINEST), _FINEST - 1)] += 1
+        else:
+            self.passes += 1
+            self._unbooked_passes += 1
+
+    def counts(self) -> tuple[Floats, Floats]:
+        """Sales and exposure, on about 2√t cells: no finer than the data can support."""
+        cells = _COARSEST
+        while cells < min(_FINEST, 2 * self.customers**0.5):
+            cells *= 2
+        # A run of buyers will end with a non-buyer; without that one, sales look free.
+        unbooked = (self._unbooked_passes + self._last_bought) * coverage(self._offer, cells)
+        exposure = self._exposure.reshape(cells, -1).mean(axis=1) + unbooked
+        return self._sales.reshape(cells, -1).sum(axis=1), exposure

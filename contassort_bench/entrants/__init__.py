@@ -1,0 +1,1 @@
+"""Naming, loading and identifying the agents of an experiment."""

@@ -1,0 +1,99 @@
+"""Where tasks run: on local cores, or on a Dask cluster."""
+
+import os
+import threading
+import time
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from contassort_env.support.checks import whole_number
+from contassort_env.support.extras import require
+
+_MAX_JOBS = 1024
+
+
+def job_count(jobs: int | None) -> int:
+    """Check ``jobs``; None and −1 mean every core."""
+    return joblib.cpu_count() if jobs in (None, -1) else whole_number("jobs", jobs, high=_MAX_JOBS)
+
+
+def execute(
+    function: Callable[..., Any],
+    tasks: Iterable[tuple[Any, ...]],
+    jobs: int | None,
+    scheduler: str | None,
+) -> Generator[Any, None, None]:
+    """Yield ``function(*task)`` for each task as it finishes. Few tasks are in flight at once."""
+    if scheduler is not None:
+        return _on_cluster(function, iter(tasks), scheduler)
+    return _locally(function, tasks, job_count(jobs))
+
+
+def _locally(
+    function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], jobs: int
+) -> Generator[Any, None, None]:
+    with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_exit_with_parent):
+        parallel = joblib.Parallel(
+            jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
+        )
+    try:
+        yield from parallel(joblib.delayed(_on_one_thread)(function, *task) for task in tasks)
+    except BrokenExecutor as error:
+        raise ChildProcessError(
+            "a worker process died, from a crash or a lack of memory; finished runs are kept, "
+            "and --jobs 1 shows where it happens"
+        ) from error
+
+
+def _on_cluster(
+    function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], scheduler: str
+) -> Generator[Any, None, None]:
+    require("cluster")
+    from distributed import Client, KilledWorker, as_completed
+
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except OSError as error:
+        raise ConnectionError(f"no Dask scheduler answers at {scheduler}") from error
+    with client:
+        pending = as_completed(loop=client.loop)
+
+        def top_up() -> None:
+            window = 4 * max(sum(client.nthreads().values()), 1)
+            for task in islice(tasks, max(window - pending.count(), 0)):
+                # As a partial, the arguments reach the worker without Dask looking inside them.
+                pending.add(client.submit(partial(_on_one_thread, function, *task), pure=False))
+
+        top_up()
+        for future in pending:
+            try:
+                yield future.result()
+            except KilledWorker as error:
+                raise ChildProcessError(
+                    "one task killed several Dask workers; finished runs are kept"
+                ) from error
+            future.release()
+            top_up()
+
+
+def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    with threadpool_limits(1):
+        return function(*arguments)
+
+
+def _exit_with_parent() -> None:
+    """After ``kill -9`` nobody tells the workers to stop, so they watch for it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    parent = os.getppid()
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,1 @@
+"""What the other rooms share: statistics, text, figures, and finding ``agents``."""

@@ -1,0 +1,37 @@
+"""This project's ``agents`` package, even where the user's own folder has taken the name."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+__all__ = ["agents"]
+
+_ALIAS = "_contassort_agents"
+
+
+def _load() -> ModuleType:
+    ours = Path(__file__).resolve().parents[2] / "agents" / "__init__.py"
+    found = find_spec("agents")
+    if found and found.origin and Path(found.origin).resolve() == ours:
+        module = import_module("agents")
+    else:
+        spec = spec_from_file_location(_ALIAS, ours)
+        assert spec is not None
+        assert spec.loader is not None
+        module = sys.modules[_ALIAS] = module_from_spec(spec)
+        spec.loader.exec_module(module)
+    if not hasattr(module, "UnsuitableProblem"):
+        raise ImportError(
+            "another distribution, such as openai-agents, has overwritten contassort's `agents` "
+            "package: install contassort in a virtual environment of its own"
+        )
+    return module
+
+
+if TYPE_CHECKING:
+    import agents
+else:
+    agents = _load()

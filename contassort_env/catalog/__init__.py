@@ -1,0 +1,81 @@
+"""Named instances and families, and everything else that ``instance=`` accepts."""
+
+from collections.abc import Callable
+from os import PathLike, fspath
+from os.path import isfile
+from typing import Any
+
+from ..instance import Instance
+from ..support.calls import check_parameters, parse_call
+from ..support.checks import one_of
+from . import suite
+from .families import Family, random_bumps, random_peak, random_smooth, random_steps
+from .paper import bimodal, bumps, constant, four_products
+from .suite import SUITE
+
+__all__ = [
+    "SUITE",
+    "bimodal",
+    "bumps",
+    "constant",
+    "describe",
+    "four_products",
+    "make",
+    "random_bumps",
+    "random_peak",
+    "random_smooth",
+    "random_steps",
+]
+
+InstanceLike = str | PathLike[str] | Instance | Family
+
+_ENTRIES: dict[str, Callable[..., Instance | Family]] = {
+    "bimodal": bimodal,
+    "constant": constant,
+    "bumps": bumps,
+    "four-products": four_products,
+    "decaying": suite.decaying,
+    "oscillating": suite.oscillating,
+    "stepped": suite.stepped,
+    "narrow-peaks": suite.narrow_peaks,
+    "rare": suite.rare,
+    "popular": suite.popular,
+    "costly-ends": suite.costly_ends,
+    "two-tariffs": suite.two_tariffs,
+    "random-smooth": random_smooth,
+    "random-bumps": random_bumps,
+    "random-steps": random_steps,
+    "random-peak": random_peak,
+}
+
+
+def make(name: str, **parameters: Any) -> Instance | Family:
+    """Build a catalogue entry: ``make("constant", theta=2)`` or ``make("constant(theta=2)")``."""
+    name, written = parse_call(name)
+    build = _ENTRIES[one_of("instance", name, _ENTRIES)]
+    check_parameters(name, build, written | parameters)
+    try:
+        return build(**(written | parameters))
+    except TypeError as error:
+        raise ValueError(f"bad parameters for {name}: {error}") from error
+
+
+def describe() -> dict[str, str]:
+    """Each catalogue name with a one-line description."""
+    return {name: (build.__doc__ or "").partition("\n")[0] for name, build in _ENTRIES.items()}
+
+
+def resolve(instance: InstanceLike) -> Instance | Family:
+    """Turn a name or a path into the instance or family it stands for."""
+    if isinstance(instance, Instance) or callable(instance):
+        return instance
+    if not isinstance(instance, str | PathLike):
+        raise TypeError(
+            f"instance must be a catalogue name, an Instance, a path or a family, got {instance!r}"
+        )
+    text = fspath(instance)
+    if isinstance(instance, str) and text not in _ENTRIES and isfile(text):
+        return Instance.load(text)
+    if isinstance(instance, PathLike) or text.lower().endswith(".json"):
+        return Instance.load(text)
+    return make(text)

@@ -1,0 +1,69 @@
+"""Random instances: a family draws a new one for each episode."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..instance import Instance
+from ..numerics.compiled import Floats
+from ..numerics.functions import PiecewisePolynomial
+from ..support.checks import MAX_BINS, valid_capacity, whole_number
+from . import paper
+from .paper import normal_density
+
+Family = Callable[[np.random.Generator], Instance]
+
+_APPENDIX_E_BOUND = 5.0
+
+
+def random_smooth(capacity: float = 0.5) -> Family:
+    """One to four normal peaks of random place, width and height on a low floor; v ≤ 4."""
+    return partial(_draw_smooth, capacity=valid_capacity(capacity))
+
+
+def random_bumps(capacity: float = 0.25, k: int = 2) -> Family:
+    """The lower-bound family of section 5.4, with the set I of k bumps drawn uniformly."""
+    paper.bumps(capacity, k, ())
+    return partial(_draw_bumps, capacity=capacity, k=int(k))
+
+
+def random_steps(bins: int = 10, capacity: float = 1.0) -> Family:
+    """Scenario 1 of appendix E.1: each bin's height is uniform on [0.1, 0.5]."""
+    bins = whole_number("bins", bins, high=MAX_BINS)
+    return partial(_draw_steps, bins=bins, capacity=valid_capacity(capacity))
+
+
+def random_peak(bins: int = 10, capacity: float = 1.0) -> Family:
+    """Scenario 2 of appendix E.1: steps that follow 0.1 plus a random normal density."""
+    bins = whole_number("bins", bins, high=MAX_BINS)
+    return partial(_draw_peak, bins=bins, capacity=valid_capacity(capacity))
+
+
+def _draw_smooth(rng: np.random.Generator, capacity: float) -> Instance:
+    peaks = rng.integers(1, 5)
+    centres, widths = rng.uniform(0, 1, peaks), rng.uniform(0.04, 0.15, peaks)
+    heights = rng.uniform(0.5, 2.5, peaks)
+    heights *= min(1.0, 3.7 / heights.sum())
+    floor = rng.uniform(0.05, 0.3)
+
+    def preference(x: Floats) -> Floats:
+        return floor + (heights * np.exp(-0.5 * ((x[:, None] - centres) / widths) ** 2)).sum(axis=1)
+
+    return Instance(preference, capacity=capacity, v_max=4.0)
+
+
+def _draw_bumps(rng: np.random.Generator, capacity: float, k: int) -> Instance:
+    bumped = 1 + rng.choice(paper.bump_bins(capacity, k), size=k, replace=False)
+    return paper.bumps(capacity, k, bumped.tolist())
+
+
+def _draw_steps(rng: np.random.Generator, bins: int, capacity: float) -> Instance:
+    steps = PiecewisePolynomial.steps(rng.uniform(0.1, 0.5, bins))
+    return Instance(steps, capacity=capacity, v_max=_APPENDIX_E_BOUND)
+
+
+def _draw_peak(rng: np.random.Generator, bins: int, capacity: float) -> Instance:
+    mean, sd = rng.uniform(0, 1), rng.uniform(0.1, 0.2)
+    heights = 0.1 + normal_density(np.arange(1, bins + 1) / (bins + 1), mean, sd)
+    return Instance(PiecewisePolynomial.steps(heights), capacity=capacity, v_max=_APPENDIX_E_BOUND)

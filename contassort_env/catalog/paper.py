@@ -1,0 +1,71 @@
+"""The instances of Peeters, den Boer and Mandjes (2021)."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..instance import Instance
+from ..mnl import DiscreteMNL
+from ..numerics.compiled import Floats
+from ..support.checks import finite_number, valid_capacity, whole_number
+
+BUMP_SD = 0.3
+_MAX_BUMP_BINS = 1000
+
+
+def normal_density(x: Floats, mean: float, sd: float) -> Floats:
+    """φ(x; mean, sd)."""
+    return np.exp(-0.5 * ((x - mean) / sd) ** 2) / (sd * math.sqrt(2 * math.pi))
+
+
+def bimodal(capacity: float = 1.0) -> Instance:
+    """The two-peaked market of section 6, with w(x) = x and v_max = 2."""
+
+    def preference(x: Floats) -> Floats:
+        peaks = 2 / 7 * normal_density(x, 0.33, 0.1) + normal_density(x, 0.8, 0.1) / 5
+        return 1 / 10 + (2 + x) * (1 - x) / 5 + peaks
+
+    return Instance(preference, capacity=capacity, v_max=2.0)
+
+
+def constant(theta: float = 1.0, capacity: float = 1.0) -> Instance:
+    """v(x) = θ and w(x) = x: the family behind the logarithmic lower bound (appendix A.2)."""
+    theta = finite_number("theta", theta, low=0)
+    return Instance(lambda x: np.full_like(x, theta), capacity=capacity, v_max=max(2.0, theta))
+
+
+def bump_bins(capacity: float, k: int) -> int:
+    """The paper's N_K = ⌊K/c⌋: how many bins can hold a bump."""
+    return whole_number("k / capacity", math.floor(k / capacity + 1e-9), high=_MAX_BUMP_BINS)
+
+
+def bumps(capacity: float = 0.25, k: int = 2, bumped: Iterable[int] = (2, 5)) -> Instance:
+    """The hard market of section 5.4: bumps on a baseline where all full offers tie.
+
+    ``capacity``, ``k`` and ``bumped`` are the paper's c, K and I. Bins are c/K wide and counted
+    from 1. With ``bumped=()`` this is the baseline v₀ itself.
+    """
+    c, k = valid_capacity(capacity), whole_number("k", k)
+    bins = bump_bins(c, k)
+    chosen = sorted({whole_number("a bumped bin", i, high=bins) for i in bumped})
+    s, delta = 0.8 * c, 0.5
+    odd = 2.0 * np.arange(-5, 7) - 1
+    beta = c / k * normal_density(odd, 0, BUMP_SD).sum() if chosen else 0.0
+
+    def revenue(x: Floats) -> Floats:
+        return (1 - s) * (1 - delta) / (1 - delta * x) + s
+
+    def preference(x: Floats) -> Floats:
+        baseline = s * (1 - delta * x) / (c * (1 - s) * (1 - delta))
+        lift = sum(c / k * normal_density(2 * k * x / c - 2 * i + 1, 0, BUMP_SD) for i in chosen)
+        return baseline * (1 + lift - beta)
+
+    # One bound for every I, so that it gives nothing away; the paper asks for at least 4.
+    highest = 1.6 / (1 - s) * (1 + 1.34 * c / k)
+    return Instance(preference, revenue, c, v_max=max(4, math.ceil(highest)))
+
+
+def four_products(capacity: float = 1.0) -> Instance:
+    """The discrete example of section 5.1 (Rusmevichientong, Shen and Shmoys, 2010)."""
+    return DiscreteMNL([0.2, 0.6, 0.3, 5.2], [9.5, 9.0, 7.0, 4.5], capacity).to_instance()

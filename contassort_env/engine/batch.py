@@ -1,0 +1,98 @@
+"""The vector env's state, as arrays that compiled loops advance."""
+
+from typing import Any
+
+import numpy as np
+
+from ..instance import Instance
+from ..numerics.compiled import Booleans, Floats, Floats32, Integers, kernel
+from ..numerics.offers import NAN_ACTION, write_offer
+from .dynamics import NO_PURCHASE, customer_draw, serve, step_info
+from .settings import Settings
+
+
+class Batch:
+    """One episode in progress for each of ``size`` envs."""
+
+    def __init__(self, settings: Settings, size: int) -> None:
+        self._settings = settings
+        self.instances = [settings.first_instance] * size
+        self.offers = np.zeros((size, settings.action_space.max_intervals, 2))
+        self.intervals = np.zeros(size, dtype=np.int64)
+        self.customers = np.zeros(size, dtype=np.int64)
+        self.regrets = np.zeros(size)
+        self._spare = np.zeros_like(self.offers)
+        self._streams = np.zeros(size, dtype=np.int64)
+        self._best_revenues = np.zeros(size)
+        self._stacked: tuple[Floats, Integers] | None = None
+
+    def start(self, i: int, instance: Instance, stream: int) -> None:
+        """Begin an episode in env ``i``."""
+        if instance is not self.instances[i]:
+            self.instances[i], self._stacked = instance, None
+        self._streams[i], self._best_revenues[i] = stream, instance.optimum().revenue
+        self.intervals[i] = self.customers[i] = self.regrets[i] = 0
+
+    def step(self, actions: Floats32, idle: Booleans) -> tuple[Floats32, Floats, dict[str, Any]]:
+        """Serve a customer in each env that is not idle; return observations, rewards and info."""
+        capacity = self._settings.action_space.capacity
+        intervals, volumes, shrunk = write_offers(actions, idle, capacity, self._spare)
+        if intervals.min() < 0:
+            raise ValueError(f"{NAN_ACTION} (env {intervals.argmin()})")
+        if self._settings.strict and shrunk.any():
+            raise self._settings.over_capacity_error()
+        self.offers, self._spare, self.intervals = self._spare, self.offers, intervals
+
+        if self._stacked is None:
+            self._stacked = self._stack_tables()
+        observations, rewards, expected = _serve_all(
+            *self._stacked, self.offers, intervals, self._streams, self.customers
+        )
+        active = ~idle
+        regret = (self._best_revenues - expected) * active
+        self.customers += active
+        self.regrets += regret
+        info = step_info(regret, self.regrets * active, expected, volumes, shrunk)
+        return observations, rewards, info
+
+    def _stack_tables(self) -> tuple[Floats, Integers]:
+        """The distinct tables one below another, and the row at which each env's begins."""
+        distinct = list(dict.fromkeys(self.instances))
+        rows = np.cumsum([0] + [len(instance._table) for instance in distinct[:-1]])
+        first_row = dict(zip(distinct, rows, strict=True))
+        tables = np.concatenate([instance._table for instance in distinct])
+        return tables, np.array([first_row[instance] for instance in self.instances])
+
+
+@kernel
+def write_offers(
+    actions: Floats32, idle: Booleans, capacity: float, offers: Floats
+) -> tuple[Integers, Floats, Booleans]:
+    """``write_offer`` for each env; an idle one offers nothing."""
+    size = len(actions)
+    intervals, volumes = np.zeros(size, dtype=np.int64), np.zeros(size)
+    shrunk = np.zeros(size, dtype=np.bool_)
+    for i in range(size):
+        if not idle[i]:
+            intervals[i], volumes[i], shrunk[i] = write_offer(actions[i], capacity, offers[i])
+    return intervals, volumes, shrunk
+
+
+@kernel
+def _serve_all(
+    tables: Floats,
+    first_rows: Integers,
+    offers: Floats,
+    intervals: Integers,
+    streams: Integers,
+    customers: Integers,
+) -> tuple[Floats32, Floats, Floats]:
+    size = len(offers)
+    observations = np.zeros((size, 2), dtype=np.float32)
+    rewards, expected = np.empty(size), np.empty(size)
+    for i in range(size):
+        draw = customer_draw(streams[i], customers[i])
+        x, rewards[i], expected[i] = serve(tables[first_rows[i] :], offers[i], intervals[i], draw)
+        if x != NO_PURCHASE:
+            observations[i, 0], observations[i, 1] = 1.0, x
+    return observations, rewards, expected

@@ -1,0 +1,109 @@
+"""Frames of the market. Matplotlib is loaded only when a picture is drawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..assortment import Assortment
+from ..instance import Instance
+from ..numerics.functions import bin_centres
+
+_COLUMNS = 60
+_BLOCKS = " ▁▂▃▄▅▆▇█"
+_FIGURE: dict[str, Any] = {"figsize": (6.4, 4.0), "dpi": 100}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """What one frame shows."""
+
+    instance: Instance
+    offer: Assortment
+    purchases: Sequence[float]
+    customers: int
+    regret: float
+
+    @property
+    def caption(self) -> str:
+        """The frame's figures in one line."""
+        return (
+            f"customer {self.customers:,}   regret {self.regret:.3f}   expected revenue "
+            f"{self.instance.expected_revenue(self.offer):.4g} "
+            f"of {self.instance.optimum().revenue:.4g}"
+        )
+
+
+class Renderer:
+    """Draws scenes in one render mode, reusing its figure."""
+
+    def __init__(self, mode: str | None) -> None:
+        self._mode = mode
+        self._figure: Any = None
+
+    def __call__(self, scene: Scene) -> Any:
+        if self._mode is None:
+            gym.logger.warn('render() needs a render mode: gym.make(..., render_mode="rgb_array")')
+            return None
+        if self._mode == "ansi":
+            return _as_text(scene)
+        canvas = self._draw(scene).canvas
+        if self._mode == "rgb_array":
+            canvas.draw()
+            return np.array(canvas.buffer_rgba())[..., :3].copy()
+        if canvas.required_interactive_framework:  # without a screen there is nothing to update
+            self._figure.show()
+            canvas.draw_idle()
+            canvas.flush_events()
+        return None
+
+    def _draw(self, scene: Scene) -> Any:
+        from ..plotting import draw_market
+
+        if self._figure is None:
+            self._figure = self._new_figure()
+            self._figure.add_axes((0.1, 0.22, 0.87, 0.69))
+        axes = self._figure.axes[0]
+        axes.clear()
+        draw_market(axes, scene.instance, scene.offer, scene.purchases)
+        axes.set_title(scene.caption, fontsize=10)
+        return self._figure
+
+    def _new_figure(self) -> Any:
+        if self._mode == "human":
+            from matplotlib import pyplot
+
+            return pyplot.figure(**_FIGURE)
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        return FigureCanvasAgg(Figure(**_FIGURE)).figure
+
+    def close(self) -> None:
+        """Release the figure."""
+        if self._mode == "human" and self._figure is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+        self._figure = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Renderer, (self._mode,)
+
+
+def _as_text(scene: Scene) -> str:
+    x = bin_centres(_COLUMNS)
+    v = scene.instance.preference(x)
+    heights = np.rint(v / (v.max() or 1) * (len(_BLOCKS) - 1)).astype(int)
+    bought, _ = np.histogram(scene.purchases, _COLUMNS, (0, 1))
+    best = scene.instance.optimum().assortment
+    rows = {
+        "v": [_BLOCKS[height] for height in heights],
+        "offer": ["█" if point in scene.offer else " " for point in x],
+        "optimum": ["█" if point in best else " " for point in x],
+        "purchases": ["•" if count else " " for count in bought],
+    }
+    lines = [f"{name:>9} |{''.join(cells)}|" for name, cells in rows.items()]
+    return "\n".join([scene.caption, *lines]) + "\n"

@@ -1,0 +1,88 @@
+"""The settings that the single and the vector env share, and how they start an episode."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from ..catalog import InstanceLike, resolve
+from ..catalog.families import Family
+from ..instance import Instance
+from ..numerics.functions import Portable
+from ..problem import Problem, RevenueCurve
+from ..spaces import IntervalUnion
+from ..support.checks import MAX_HORIZON, one_of, valid_capacity, whole_number
+
+RENDER_MODES = ["rgb_array", "human", "ansi"]
+RECENT_CUSTOMERS = 200  # how far back a frame shows purchases
+NEEDS_RESET = "call reset() before step()"
+_FAMILY_RULE = (
+    "a function given as instance= must map a numpy Generator to an Instance "
+    "(wrap a preference function as Instance(v))"
+)
+
+
+class Settings:
+    """An env's checked arguments, with its source of instances."""
+
+    def __init__(
+        self,
+        instance: InstanceLike,
+        capacity: float | None,
+        horizon: int,
+        max_intervals: int,
+        over_capacity: str,
+        instance_seed: int | None,
+        render_mode: str | None,
+    ) -> None:
+        self.horizon = whole_number("horizon", horizon, high=MAX_HORIZON)
+        self.strict = one_of("over_capacity", over_capacity, ("shrink", "raise")) == "raise"
+        if render_mode is not None:
+            one_of("render_mode", render_mode, RENDER_MODES)
+        self._capacity = None if capacity is None else valid_capacity(capacity)
+        source = resolve(instance)
+        self._family = None if isinstance(source, Instance) else Portable(source)
+        if isinstance(source, Instance):
+            self.first_instance = self._constrain(source)
+        else:
+            self.first_instance = self._draw(source, instance_seed or 0)
+        self._pinned = instance_seed is not None
+        self.action_space = IntervalUnion(max_intervals, self.first_instance.capacity)
+        self.observation_space = Box(0.0, 1.0, (2,), np.float32)
+
+    def start_episode(
+        self, rng: np.random.Generator, options: dict[str, Any] | None
+    ) -> tuple[Instance, int]:
+        """The episode's instance and its customers' stream. Each has a seed of its own."""
+        for key in options or {}:
+            one_of("reset option", key, ("instance_seed",))
+        chosen = (options or {}).get("instance_seed")
+        stream, drawn = rng.integers(2**63, size=2).tolist()
+        if self._family is None or (self._pinned and chosen is None):
+            return self.first_instance, stream
+        instance = self._draw(self._family.function, drawn if chosen is None else chosen)
+        if instance.capacity != self.action_space.capacity:
+            raise ValueError("the family's instances differ in capacity: pass capacity= to fix one")
+        return instance, stream
+
+    def problem(self, instance: Instance) -> Problem:
+        """What a seller may know of ``instance``."""
+        revenue = RevenueCurve(instance.revenue, instance.breakpoints)
+        return Problem(revenue, instance.capacity, self.horizon, instance.v_max, self.action_space)
+
+    def over_capacity_error(self) -> ValueError:
+        """The error for ``over_capacity="raise"``."""
+        return ValueError(f"the offer exceeds the capacity of {self.action_space.capacity:g}")
+
+    def _draw(self, family: Family, seed: int) -> Instance:
+        rng = np.random.default_rng(whole_number("instance_seed", seed, low=0))
+        try:
+            instance = family(rng)
+        except TypeError as error:
+            raise TypeError(f"{_FAMILY_RULE}; this one failed: {error}") from error
+        if not isinstance(instance, Instance):
+            raise TypeError(f"{_FAMILY_RULE}; this one returned {type(instance).__name__}")
+        return self._constrain(instance)
+
+    def _constrain(self, instance: Instance) -> Instance:
+        return instance if self._capacity is None else instance.with_capacity(self._capacity)

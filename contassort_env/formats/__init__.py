@@ -1,0 +1,1 @@
+"""The files that markets are saved in."""

@@ -1,0 +1,98 @@
+"""A disk cache for kernels that is never stale, and never in the way.
+
+Numba checks only the date of a kernel's own file, though the machine code also holds every kernel
+that it calls and every constant that it reads. Here each entry is sealed with a digest of all that.
+"""
+
+import hashlib
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from types import CodeType, ModuleType
+from typing import Any
+
+from numba.core import caching, serialize
+from numba.extending import is_jitted
+
+
+def attach_cache(dispatcher: Any) -> None:
+    """Cache what ``dispatcher`` compiles, if any folder is writable."""
+    with suppress(RuntimeError):  # numba found nowhere to write
+        dispatcher._cache = _Cache(dispatcher)
+
+
+class _Cache(caching.FunctionCache):
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        self._cache_file = _SealedFile(self._cache_path, self._impl.filename_base, dispatcher)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # the disk is full, or no longer writable
+            super().save_overload(sig, data)
+
+
+class _SealedFile(caching.IndexDataCacheFile):
+    """The seal is in the entry itself, since a failed write can leave the index out of step."""
+
+    def __init__(self, folder: str, name: str, dispatcher: Any) -> None:
+        super().__init__(folder, name, source_stamp="sealed")
+        self._dispatcher = dispatcher
+
+    def save(self, key: Any, data: Any) -> None:
+        entry = serialize.dumps((key, data))
+        super().save(key, (self._seal(entry), entry))
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            seal, entry = super().load(key)
+            if seal == self._seal(entry):
+                stored_key, data = pickle.loads(entry)
+                return data if stored_key == key else None
+        return None
+
+    def _load_index(self) -> dict[Any, str]:
+        with suppress(Exception):
+            index = super()._load_index()
+            known = {self._data_name(number + 1) for number in range(len(index))}
+            return index if set(index.values()) == known else {}
+        return {}
+
+    def _seal(self, entry: bytes) -> bytes:
+        sources = "\n".join(_ingredients(self._dispatcher, set()))
+        return hashlib.sha256(sources.encode() + entry).digest()
+
+
+def _ingredients(value: Any, seen: set[int], names: tuple[str, ...] = ()) -> Iterator[str]:
+    """What ``value`` puts into machine code. Loaded code is read: its file may have moved on."""
+    if is_jitted(value):
+        yield value.py_func.__qualname__
+        if id(value) not in seen:
+            seen.add(id(value))
+            yield repr(sorted(value.targetoptions.items()))
+            yield from _function_ingredients(value.py_func, seen)
+    elif isinstance(value, ModuleType):
+        yield value.__name__
+        for name in names:
+            # Libraries fill in their functions and submodules lazily, so those are left out.
+            member = vars(value).get(name)
+            if is_jitted(member) or isinstance(member, int | float | tuple):
+                yield from _ingredients(member, seen)
+    elif callable(value):
+        yield f"{getattr(value, '__name__', '')} {getattr(value, '_fields', '')}"
+    else:
+        yield value.tobytes().hex() if hasattr(value, "tobytes") else repr(value)
+
+
+def _function_ingredients(function: Callable[..., Any], seen: set[int]) -> Iterator[str]:
+    values = [cell.cell_contents for cell in function.__closure__ or ()]
+    values += function.__defaults__ or ()
+    pending, names = [function.__code__], tuple[str, ...]()
+    while pending:
+        code = pending.pop()
+        yield f"{code.co_code.hex()} {code.co_names}"
+        pending += [item for item in code.co_consts if isinstance(item, CodeType)]
+        values += [item for item in code.co_consts if not isinstance(item, CodeType)]
+        names += code.co_names
+    values += [function.__globals__[name] for name in names if name in function.__globals__]
+    for value in values:
+        yield from _ingredients(value, seen, names)

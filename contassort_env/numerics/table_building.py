@@ -1,0 +1,136 @@
+"""Building a market's table, by halving panels until polynomials match v, w and vw."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+
+from .compiled import Floats
+from .functions import Vectorised, equal_edges
+from .table_lookup import (
+    COLUMNS,
+    DEGREE,
+    FIRST,
+    GRID,
+    INVERSE_WIDTH,
+    LEFT,
+    MASS,
+    PREFERENCE,
+    REVENUE,
+    SALES,
+)
+
+ACCURACY = 1e-8  # promised, as a share of the revenue scale
+NUDGE = 2e-15  # edges are sampled from just inside, so that a jump there does no harm
+_TOLERANCE = 1e-11
+_NARROWEST = 1e-13
+_MAX_NEW_PANELS = 200_000
+
+# Chebyshev points: the even ones define a panel's polynomial and the odd ones test it.
+_NODES = (1 - np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))) / 2
+_FIT = np.linalg.inv(np.vander(_NODES[::2], increasing=True))
+_TEST = np.vander(_NODES[1::2], DEGREE + 1, increasing=True)
+
+
+class AccuracyWarning(UserWarning):
+    """An instance is too rough or too extreme for its integrals to be right to 1e-8."""
+
+
+def build_table(preference: Vectorised, revenue: Vectorised, breakpoints: Floats) -> Floats:
+    """Return the table of v and w. Raises ``ValueError`` if either takes an invalid value."""
+    edges = np.union1d(equal_edges(GRID), breakpoints)
+    left, right = edges[:-1], edges[1:]
+    values = _evaluate(preference, revenue, left, right)
+    for function in (preference, revenue):
+        _refuse_poles(function, edges)
+    mass = float(values[0].mean(axis=1) @ (right - left))
+    revenue_scale = float(np.abs(values[1]).max()) or 1.0
+    # Errors count against the no-purchase weight 1, or against the mass if that is smaller.
+    weight = min(mass, 1.0) or 1.0
+    scales = np.array([weight, revenue_scale, weight * revenue_scale])[:, None]
+
+    finished, budget = [], _MAX_NEW_PANELS
+    total_error = np.finfo(float).eps * mass
+    while True:
+        coefficients, error = _fit(values)
+        error = (error / (scales + np.abs(values).max(axis=2))).max(axis=0)
+        width = right - left
+        rough = error > _TOLERANCE
+        split = rough & (width > _NARROWEST)
+        budget -= int(split.sum())
+        if budget < 0:
+            split[:] = False
+        # A polynomial would ring across a jump, so a panel left rough becomes flat.
+        flat = rough & (width <= _NARROWEST)
+        coefficients[:, flat] = 0.0
+        coefficients[:, flat, 0] = values[:, flat, DEGREE]
+        total_error += float(error[~split] @ width[~split])
+        finished.append((left[~split], coefficients[:, ~split]))
+        if not split.any():
+            break
+        middle = (left[split] + right[split]) / 2
+        left, right = np.append(left[split], middle), np.append(middle, right[split])
+        values = _evaluate(preference, revenue, left, right)
+
+    if total_error > ACCURACY:
+        warnings.warn(
+            f"this instance's integrals may be off by {total_error:.0e} of the revenue scale, not "
+            f"{ACCURACY:.0e}: list its jumps and kinks in `breakpoints`, or smooth or rescale it",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    lefts = np.concatenate([part[0] for part in finished])
+    order = np.argsort(lefts)
+    return _assemble(lefts[order], np.concatenate([part[1] for part in finished], axis=1)[:, order])
+
+
+def _evaluate(preference: Vectorised, revenue: Vectorised, left: Floats, right: Floats) -> Floats:
+    """v, w and vw at each panel's nodes."""
+    nudge = np.minimum(NUDGE, (right - left) / 4)
+    x = (left + nudge)[:, None] + (right - left - 2 * nudge)[:, None] * _NODES
+    v, w = preference(x), revenue(x)
+    with np.errstate(all="ignore"):
+        sales = v * w
+    for name, rule, values, valid in (
+        ("preference", "finite and non-negative", v, np.isfinite(v) & (v >= 0)),
+        ("revenue", "finite", w, np.isfinite(w)),
+        ("preference", "below 1e100", v, v < 1e100),
+        ("revenue", "below 1e100 in size", w, np.abs(w) < 1e100),
+    ):
+        if not valid.all():
+            bad, where = values[~valid][0], round(x[~valid][0], 6)
+            raise ValueError(f"{name} must be {rule} on [0, 1], but is {bad:g} near x = {where:g}")
+    return np.stack([v, w, sales])
+
+
+def _refuse_poles(function: Vectorised, edges: Floats) -> None:
+    """Panels are sampled just inside their edges, where 1/x is merely large."""
+    with suppress(IndexError):  # a look-up such as heights[int(n * x)] fails harmlessly at 1
+        if (poles := edges[np.isinf(function(edges))]).size:
+            raise ValueError(f"{function.name} must be finite, but is infinite at x = {poles[0]:g}")
+
+
+def _fit(values: Floats) -> tuple[Floats, Floats]:
+    # Fitting the change from the first node keeps constants exact, and with them ties.
+    change = values - values[..., :1]
+    # einsum, unlike BLAS, rounds the same way whatever the number of threads.
+    coefficients = np.einsum("fpn,cn->fpc", change[..., ::2], _FIT)
+    error = np.abs(np.einsum("fpc,nc->fpn", coefficients, _TEST) - change[..., 1::2]).max(axis=2)
+    coefficients[..., 0] = values[..., 0]
+    return coefficients, error
+
+
+def _assemble(left: Floats, coefficients: Floats) -> Floats:
+    v, w, sales = coefficients
+    table = np.zeros((len(left) + 1, COLUMNS))
+    table[:, LEFT] = np.append(left, 1.0)
+    width = np.diff(table[:, LEFT])
+    table[:-1, INVERSE_WIDTH] = 1 / np.maximum(width, 1e-300)
+    table[: GRID + 1, FIRST] = np.searchsorted(table[:, LEFT], equal_edges(GRID))
+    table[:-1, PREFERENCE : PREFERENCE + DEGREE + 1] = v
+    table[:-1, REVENUE : REVENUE + DEGREE + 1] = w
+    for column, integrand in ((MASS, v), (SALES, sales)):
+        antiderivative = width[:, None] * integrand / np.arange(1, DEGREE + 2)
+        table[:-1, column + 1 : column + DEGREE + 2] = antiderivative
+        table[1:, column] = np.cumsum(antiderivative.sum(axis=1))
+    return table

@@ -1,0 +1,52 @@
+"""The best assortment that is one interval."""
+
+from functools import partial
+
+import numpy as np
+
+from ..assortment import Assortment
+from ..numerics.compiled import Floats, kernel
+from ..numerics.functions import equal_edges
+from ..numerics.table_lookup import LEFT, integrals_at
+from ..optimum import Optimum
+from .continuum import dinkelbach, expected_revenue
+
+_GRID = 2**15
+
+
+def best_single_interval(table: Floats, capacity: float) -> Optimum:
+    """Search all pairs of ends on a grid, then twice more on finer grids around the winner."""
+    points = np.union1d(equal_edges(_GRID), table[:, LEFT])
+    best = _best_with_ends_among(table, points, capacity)
+    for reach in (1 / _GRID, 0.01 / _GRID):
+        nearby = best.assortment.to_array().reshape(-1, 1) + np.linspace(-reach, reach, 201)
+        best = _best_with_ends_among(table, np.append(points, nearby), capacity)
+    return best
+
+
+def _best_with_ends_among(table: Floats, points: Floats, capacity: float) -> Optimum:
+    ends = np.unique(np.concatenate([points - capacity, points, points + capacity]).clip(0, 1))
+    mass, sales = integrals_at(table, ends)
+    return dinkelbach(
+        lambda rho: Assortment([_largest_rise(ends, sales - rho * mass, capacity)]),
+        partial(expected_revenue, table),
+    )
+
+
+@kernel
+def _largest_rise(x: Floats, y: Floats, reach: float) -> tuple[float, float]:
+    """The a ≤ b ≤ a + reach that maximise y(b) − y(a), by a sliding-window minimum."""
+    window = np.empty(len(x), dtype=np.int64)
+    head = tail = 0
+    rise = left = right = 0.0
+    for b in range(len(x)):
+        while tail > head and y[window[tail - 1]] >= y[b]:
+            tail -= 1
+        window[tail] = b
+        tail += 1
+        while x[b] - x[window[head]] > reach + 4e-16:  # (a + reach) − a can round up
+            head += 1
+        a = window[head]
+        if y[b] - y[a] > rise:
+            rise, left, right = y[b] - y[a], x[a], x[b]
+    return left, right

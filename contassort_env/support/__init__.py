@@ -1,0 +1,1 @@
+"""Argument checks, files, call syntax and extras. Nothing here knows of markets."""

@@ -1,0 +1,14 @@
+"""Wrappers that make the market easier for RL. Each takes a single env or a vector env."""
+
+from .actions import _Actions as _Actions  # stored env specs name the two private classes
+from .actions import menu_actions, score_actions, switch_actions, threshold_actions
+from .summary import _Summary as _Summary
+from .summary import summary_observations
+
+__all__ = [
+    "menu_actions",
+    "score_actions",
+    "summary_observations",
+    "switch_actions",
+    "threshold_actions",
+]

@@ -1,0 +1,93 @@
+import json
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import agents
+from contassort_env import catalog
+
+from support import ROOT
+
+
+def test_solve(command):
+    solved = json.loads(command("solve", "--instance", "bimodal", "--capacity", 0.5, "--json")[1])
+    assert solved["expected_revenue"] == pytest.approx(0.1919740696)
+    assert len(solved["intervals"]) == 2
+    assert "0.4788 to 0.9788" in command("solve", "--capacity", 0.5, "--single-interval")[1]
+
+
+def test_run_defaults_to_the_papers_five(command):
+    status, out, _ = command("run", "--runs", 2, "--horizon", 50, "--jobs", 1)
+    table = pd.read_csv("results/runs.csv")
+    assert status == 0
+    assert table.agent.unique().tolist() == ["sap", "ducb", "aducb", "dts", "dtr"]
+    assert {"instance", "capacity", "horizon", "run", "regret", "revenue", "seconds"} < {*table}
+    assert "regret ± 95%" in out
+    assert all(f" {name} " in out for name in table.agent)
+
+
+def test_list(command):
+    out = command("list")[1]
+    assert all(f"  {name} " in out for name in (*agents.describe(), *catalog.describe()))
+
+
+def test_speed_reports_every_case(command):
+    lines = command("speed", "--rounds", 1)[1].strip().splitlines()[2:]
+    assert len(lines) == 8
+    for line in lines:
+        ours, theirs, ratio = (float(cell.replace(",", "")) for cell in line.split()[-3:])
+        assert ratio == pytest.approx(ours / theirs, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "name", ["", "run", "report", "reproduce", "solve", "fit", "speed", "list"]
+)
+def test_every_help_has_an_example(name, command):
+    status, out, _ = command(*name.split(), "--help")
+    assert status == 0
+    assert f"Example: contassort {name}" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run --agent dst", "choose from sap, ducb"),
+        ("run --agent sap --capacity 0.5", "needs capacity 1"),
+        ("run --agent sap --agent sap", "appears twice"),
+        ("run --agent ducb(bins=0)", "bins must be between"),
+        ("run --agent ducb(bin=3)", "no parameter 'bin'"),
+        ("run --agent nowhere.py:Agent", "cannot find the file"),
+        ("run --agent nowhere:Agent", "cannot import nowhere"),
+        ("run --agent json:JSONDecoder", "no agent"),
+        ("run --capacity 2", "capacity must lie"),
+        ("run --runs 0", "runs must be"),
+        ("run --runs 999999999", "100,000"),
+        ("run --runs many", "--runs"),
+        ("run --seed -1", "seed must be"),
+        ("run --jobs 0", "jobs must be"),
+        ("run --colour", "--colour"),
+        ("run --out typo.toml", "typo.toml"),
+        ("run typo.toml", "unknown key 'run'; choose from agents"),
+        ("run empty.toml", "empty"),
+        ("run absent.toml", "absent.toml"),
+        ("solve --instance absent.json", "absent.json"),
+        ("solve --instance typo.toml", "not valid JSON"),
+        ("report .", "not a result folder"),
+        ("fit absent.csv", "absent.csv"),
+        ("fit typo.toml --range 5 1", "low to high"),
+        ("fit typo.toml --estimator best", "smooth, mle, kde"),
+    ],
+)
+def test_a_mistake_gets_one_line(arguments, message, command):
+    Path("empty.toml").touch()
+    Path("typo.toml").write_text("run = 3")
+    status, out, error = command(*arguments.split())
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert message in error
+
+
+def test_version(command):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert command("--version")[:2] == (0, f"contassort {declared}\n")

@@ -1,0 +1,46 @@
+import csv
+import re
+
+import pytest
+from scipy import stats
+
+from contassort_bench import Experiment, report, run
+
+LABELS = ["<b>x</b>", "a_b & c", "=1+1", "$\\oops$ | 50%"]
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    names = ("sap", "dts", "random", "oracle")
+    entrants = [{"name": name, "label": label} for name, label in zip(names, LABELS, strict=True)]
+    experiment = Experiment(agents=entrants, horizons=300, runs=6)
+    return run(experiment, tmp_path_factory.mktemp("results"), jobs=1)
+
+
+def test_intervals_agree_with_scipy(results):
+    regret = results.runs.pivot(index="run", columns="agent", values="regret")
+    row = results.summary().iloc[0]
+    interval = stats.ttest_1samp(regret[row.agent], 0).confidence_interval()
+    assert (row.low, row.high) == pytest.approx(tuple(interval))
+    differences = results.differences()
+    assert len(differences) == 6
+    for row in differences.itertuples():
+        interval = stats.ttest_rel(regret[row.agent], regret[row.other]).confidence_interval()
+        assert (row.low, row.high) == pytest.approx(tuple(interval))
+    assert results.growth().set_index("agent").exponent[LABELS[3]] == pytest.approx(1)
+
+
+def test_labels_stay_text_everywhere(results):
+    page = report(results.folder).read_text(encoding="utf-8")
+    assert "<b>" not in page
+    assert "&lt;b&gt;x&lt;/b&gt;" in page
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    latex = (results.folder / "summary.tex").read_text(encoding="utf-8")
+    assert r"a\_b \& c" in latex
+    assert r"\$\textbackslash{}oops\$ \textbar{} 50\%" in latex
+    assert r"&lt;b&gt;x&lt;/b&gt;" in (results.folder / "summary.md").read_text(encoding="utf-8")
+    for name in ("runs.csv", "summary.csv"):
+        with (results.folder / name).open(newline="", encoding="utf-8") as file:
+            labels = {row["agent"] for row in csv.DictReader(file)}
+        assert labels == {*LABELS[:2], "'=1+1", LABELS[3]}
+    assert {path.suffix for path in (results.folder / "figures").iterdir()} == {".png", ".pdf"}

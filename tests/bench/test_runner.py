@@ -1,0 +1,245 @@
+import dataclasses
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import agents
+from contassort_bench import Experiment, Results, RunsFailed, run
+from contassort_env import Instance, catalog
+
+from support import ROOT, python
+
+SMALL = Experiment(agents=["dts", "sap"], horizons=200, runs=4)
+COMMAND = [sys.executable, "-m", "contassort_bench"]
+FIXED = """
+from contassort_env import Assortment
+
+class Fixed:
+    def __init__(self, problem, seed=None, left=0.5):
+        self.action = problem.action_space.encode(Assortment([(left, 1)]))
+    def act(self):
+        return self.action
+    def update(self, action, observation, reward):
+        pass
+"""
+
+
+def outcomes(results):
+    table = results.runs.drop(columns="seconds")
+    return table.sort_values(list(table.columns), ignore_index=True)
+
+
+def stamps(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.glob("runs/*/[0-9]*.json")}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+
+
+def test_results_do_not_depend_on_jobs_or_order():
+    reordered = dataclasses.replace(SMALL, agents=["sap", "dts"])
+    pd.testing.assert_frame_equal(
+        outcomes(run(SMALL, jobs=1)), outcomes(run(reordered, jobs=2)), check_exact=True
+    )
+
+
+def test_agents_meet_the_same_customers_and_seeds_share_none():
+    def revenues(seed):
+        experiment = Experiment(
+            agents=["sap", "sap(label='twin')"], horizons=200, runs=5, seed=seed
+        )
+        return run(experiment, jobs=1).runs.pivot(index="run", columns="agent", values="revenue")
+
+    zero, one = revenues(0), revenues(1)
+    assert zero["sap"].equals(zero["twin"])
+    assert len({*zero["sap"], *one["sap"]}) == 10
+
+
+def test_a_rerun_does_only_what_is_missing(tmp_path):
+    run(SMALL, tmp_path, jobs=1)
+    before = stamps(tmp_path)
+    damaged, _ = before.popitem()
+    damaged.write_text("")
+    larger = dataclasses.replace(SMALL, agents=["random", "sap", "dts"], runs=6)
+    results = run(larger, tmp_path, jobs=1)
+    assert before.items() <= stamps(tmp_path).items()
+    assert results.notes == ["7 finished runs were reused"]
+    assert outcomes(results).equals(outcomes(run(larger, jobs=1)))
+    assert len(run(SMALL, tmp_path, jobs=1).runs) == 8
+    assert len(pd.read_csv(tmp_path / "runs.csv")) == 18
+
+
+def test_changes_never_reuse_stale_results(tmp_path):
+    agent, market = tmp_path / "mine.py", tmp_path / "market.json"
+
+    def regret(parameters="", **changes):
+        settings = {"agents": f"{agent}:Fixed(label='a'{parameters})", "instances": market}
+        experiment = Experiment(horizons=10, runs=1, **settings | changes)
+        run(experiment, tmp_path / "out", jobs=1)
+        return Results(tmp_path / "out").runs.regret.iloc[-1]
+
+    agent.write_text(FIXED)
+    catalog.constant(1).save(market)
+    seen = [regret(), regret(", left=0.6")]
+    catalog.constant(2).save(market)
+    seen.append(regret())
+    agent.write_text(FIXED.replace("(left, 1)", "(left, 0.9)"))
+    seen.append(regret())
+    seen += [regret(instances=Instance(lambda x, k=k: k + x)) for k in (1, 2)]
+    seen += [regret(instances="random-smooth", instance_seed=k) for k in (1, 2)]
+    assert len(set(seen)) == 8
+
+
+def test_runs_from_another_seed_are_set_aside_not_lost(tmp_path):
+    run(SMALL, tmp_path, jobs=1)
+    other = run(dataclasses.replace(SMALL, agents="sap", seed=1), tmp_path, jobs=1)
+    assert "earlier runs of dts, sap" in other.notes[0]
+    assert set(Results(tmp_path).runs.seed) == {1}
+    assert "8 finished runs were reused" in run(SMALL, tmp_path, jobs=1).notes
+
+
+def test_a_failing_agent_is_reported_and_the_rest_kept(command):
+    Path("broken.py").write_text(FIXED.replace("pass", "1 / 0"))
+    flags = ["--horizon", 20, "--runs", 2, "--jobs", 1]
+    status, out, error = command("run", "--agent", "broken:Fixed", "--agent", "sap", *flags)
+    assert status == 1
+    assert "Fixed failed in 2 of 2 runs" in error
+    assert "1 / 0" in error
+    assert "sap" in out
+    assert pd.read_csv("results/runs.csv").agent.tolist() == ["sap", "sap"]
+
+
+def test_a_worker_that_dies_gets_a_message(command):
+    Path("crash.py").write_text(FIXED.replace("pass", "import os; os._exit(3)"))
+    status, _, error = command("run", "--agent", "crash.py:Fixed", "--runs", 2, "--jobs", 2)
+    assert status == 2
+    assert "a worker process died" in error
+
+
+def test_a_class_can_be_given_and_its_failure_raises():
+    class Fussy(agents.Random):
+        def start(self):
+            raise KeyError("no")
+
+    with pytest.raises(RunsFailed, match="KeyError") as failure:
+        run(Experiment(agents=[Fussy, agents.SAP], horizons=5, runs=1), jobs=1)
+    assert failure.value.results.runs.agent.tolist() == ["SAP"]
+
+
+def test_impossible_pairings_are_skipped_and_intervals_are_sized():
+    experiment = Experiment(
+        agents=["sap", "dts(bins=200)"], capacities=[0.5, 1], horizons=20, runs=1
+    )
+    results = run(experiment, jobs=1)
+    assert len(results.runs) == 3
+    assert results.notes[0].startswith("skipped sap on bimodal at capacity 0.5")
+
+
+def test_a_users_own_agents_folder(tmp_path):
+    (tmp_path / "agents").mkdir()
+    (tmp_path / "agents" / "__init__.py").touch()
+    (tmp_path / "agents" / "fixed.py").write_text(FIXED)
+    (tmp_path / "agents" / "mine.py").write_text("from .fixed import Fixed\nclass Mine(Fixed): ...")
+    names = ["agents/mine.py:Mine", "agents.fixed:Fixed", "ducb"]
+    flags = [*(f"--agent={name}" for name in names), "--horizon=100", "--runs=2", "--jobs=2"]
+    python(*COMMAND[1:], "run", *flags, cwd=tmp_path)
+    regret = Results(tmp_path / "results").summary().set_index("agent").regret
+    assert regret["Mine"] == regret["Fixed"] == pytest.approx(100 * (0.2184309264 - 0.1844611477))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_experiment_files(encoding, command):
+    Path("study").mkdir()
+    Path("study/mine.py").write_text(FIXED)
+    catalog.constant().save("study/flat.json")
+    text = """
+agents = ["mine.py:Fixed", {name = "ducb", label = "größer", bins = 8}, "ducb(bins=4)"]
+instances = ["flat.json"]
+horizons = 30
+runs = 50
+"""
+    Path("study/plan.toml").write_text(text, encoding=encoding, newline="\r\n")
+    assert command("run", "study/plan.toml", "--runs", 1, "--jobs", 1)[0] == 0
+    assert pd.read_csv("results/runs.csv").agent.tolist() == ["Fixed", "größer", "ducb(bins=4)"]
+
+
+def test_the_example_experiment_and_the_suite():
+    example = Experiment.load(ROOT / "examples" / "experiment.toml")
+    assert len(run(dataclasses.replace(example, runs=1, horizons=10), jobs=1).runs) == 14
+    results = run(Experiment(agents=["dts", "random"], suite=True, horizons=50, runs=1), jobs=1)
+    regret = results.runs.query("capacity < 1").pivot(
+        index="instance", columns="agent", values="regret"
+    )
+    scores = results.scores().query("capacitated").set_index("agent")
+    assert scores.markets.tolist() == [10, 10]
+    assert scores.score["random"] == pytest.approx((regret.dts / regret.random).prod() ** 0.1)
+
+
+def test_kill_then_two_commands_at_once_equal_an_unbroken_run(tmp_path):
+    flags = ["run", "--agent=dts", "--horizon=5000", "--runs=60", f"--out={tmp_path}"]
+    first = subprocess.Popen([*COMMAND, *flags, "--jobs=2"])
+    wait_for(lambda: stamps(tmp_path) or first.poll() is not None)
+    first.kill()
+    first.wait()
+    survivors = stamps(tmp_path)
+    assert 0 < len(survivors) < 60
+
+    rivals = [
+        subprocess.Popen([*COMMAND, *flags, "--jobs=1", *more]) for more in ([], ["--agent=dtr"])
+    ]
+    assert [rival.wait() for rival in rivals] == [0, 0]
+    assert survivors.items() <= stamps(tmp_path).items()
+    unbroken = run(Experiment(agents=["dts", "dtr"], horizons=5000, runs=60), jobs=1)
+    assert outcomes(Results(tmp_path)).equals(outcomes(unbroken))
+    assert len(pd.read_csv(tmp_path / "runs.csv")) == 120
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
+    from distributed import Client
+
+    dask, address_file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+    loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    shared = [*loopback, f"--scheduler-file={address_file}"]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port=0", *shared], cwd=tmp_path)]
+    try:
+        worker = [*dask, "worker", "--nthreads=1", "--no-nanny", *shared]
+        processes += [subprocess.Popen(worker, cwd=tmp_path) for _ in range(2)]
+        wait_for(address_file.exists)
+        with Client(scheduler_file=str(address_file)) as client:
+            client.wait_for_workers(2, timeout=120)
+            address = client.scheduler.address
+        (tmp_path / "mine.py").write_text(FIXED)
+        names, out = ["dts", f"{tmp_path}/mine.py:Fixed"], tmp_path / "out"
+        flags = [*(f"--agent={name}" for name in names), "--horizon=5000", "--runs=60"]
+        runner = subprocess.Popen(
+            [*COMMAND, "run", *flags, f"--out={out}", f"--scheduler={address}"]
+        )
+        processes.append(runner)
+        wait_for(lambda: stamps(out) or runner.poll() is not None)
+        processes[1].kill()
+        assert 0 < len(stamps(out)) < 120
+        assert runner.wait(180) == 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    local = run(Experiment(agents=names, horizons=5000, runs=60), jobs=1)
+    assert outcomes(Results(out)).equals(outcomes(local))
+
+
+def test_curves_are_bounded_and_versions_recorded(tmp_path):
+    results = run(Experiment(agents="oracle", horizons=50_000, runs=1), tmp_path, jobs=1)
+    assert len(results.curves()) <= 100
+    assert json.loads((tmp_path / "index.json").read_text())["versions"].keys() > {
+        "numpy",
+        "python",
+    }

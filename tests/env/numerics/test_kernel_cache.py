@@ -1,0 +1,86 @@
+import os
+import shutil
+
+import pytest
+
+from support import ROOT, python
+
+CALLEE = """
+from contassort_env.numerics.compiled import inline_kernel
+from constants import SCALE
+
+@inline_kernel
+def callee(x):
+    return SCALE * x + 1
+"""
+CALLER = """
+from contassort_env.numerics.compiled import kernel
+from callee import callee
+
+@kernel
+def caller(x):
+    return 10 * callee(x)
+"""
+
+
+@pytest.fixture
+def call(tmp_path):
+    """Call the kernel in a new process; return its value and whether the cache served it."""
+    for name, text in (("constants", "SCALE = 2"), ("callee", CALLEE), ("caller", CALLER)):
+        (tmp_path / f"{name}.py").write_text(text)
+
+    def run(prelude=""):
+        code = (
+            f"from caller import caller\n{prelude}\nprint(caller(3), len(caller.stats.cache_hits))"
+        )
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return tuple(map(int, python("-B", "-c", code, cwd=tmp_path, env=variables).split()))
+
+    return run
+
+
+def test_an_edit_reaches_the_callers_at_once(call, tmp_path):
+    assert [call(), call()] == [(70, 0), (70, 1)]
+    (tmp_path / "callee.py").write_text(CALLEE.replace("+ 1", "+ 2"))
+    assert call() == (80, 0)
+    # This process has loaded the old constant, and must not file its code under the new one.
+    assert call("open('constants.py', 'w').write('SCALE = 3')") == (80, 1)
+    assert call() == (110, 0)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", ["emptied", "zeroed within"])
+def test_a_damaged_cache_is_rebuilt(suffix, damage, call, tmp_path):
+    call()
+    for path in tmp_path.rglob(f"*.{suffix}"):
+        data = path.read_bytes()
+        middle = len(data) // 2
+        kept = data[:middle] + bytes(64) + data[middle + 64 :]
+        path.write_bytes(b"" if damage == "emptied" else kept)
+    assert [call(), call()] == [(70, 0), (70, 1)]
+
+
+def test_a_full_disk_is_done_without_and_leaves_nothing_stale(call, tmp_path):
+    call()
+    (tmp_path / "constants.py").write_text("SCALE = 3")
+    room_for_the_index_only = "import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (4096, 4096))"
+    assert [call(room_for_the_index_only), call()] == [(100, 0), (100, 0)]
+
+
+def test_an_install_with_nowhere_to_cache(tmp_path):
+    # Files in place of the cache folders block writing even for root.
+    package = tmp_path / "contassort_env"
+    shutil.copytree(ROOT / "contassort_env", package, ignore=shutil.ignore_patterns("__pycache__"))
+    for module in package.rglob("__init__.py"):
+        (blocked := module.with_name("__pycache__")).touch()
+    folders = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))
+    code = """
+import gymnasium as gym, contassort_env
+env = gym.make("ContinuousAssortment-v0")
+env.reset(seed=0)
+print(contassort_env.__file__, env.step(contassort_env.Assortment([(0, 1)]))[4]["expected_revenue"])
+"""
+    source, revenue = python("-c", code, cwd=tmp_path, env=os.environ | folders).split()
+    assert source.startswith(str(tmp_path))
+    assert float(revenue) == pytest.approx(0.2110402318)
+    assert not list(tmp_path.rglob("*.nbi"))

@@ -1,0 +1,83 @@
+import copy
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
+
+from contassort_env import ContinuousAssortmentVectorEnv, wrappers
+
+from support import IDS
+
+WRAPPERS = {
+    "none": lambda env: env,
+    "threshold": wrappers.threshold_actions,
+    "switches": wrappers.switch_actions,
+    "menu": wrappers.menu_actions,
+    "summary outside": lambda env: wrappers.summary_observations(wrappers.score_actions(env), 4),
+    "summary inside": lambda env: wrappers.score_actions(wrappers.summary_observations(env, 4)),
+}
+
+
+def assert_same_trajectories(ours, theirs, mode):
+    def both(call):
+        mine = call(ours)
+        assert data_equivalence(mine, call(theirs), exact=True)
+        return mine
+
+    ours.action_space.seed(0)
+    both(lambda envs: envs.reset(seed=11))
+    episodes = 0
+    for step in range(30):
+        actions = ours.action_space.sample()
+        ended = both(lambda envs, actions=actions: envs.step(actions))[3]
+        episodes += ended.sum()
+        mask = np.array([True, False, False]) if step == 2 else None  # staggers the episodes
+        if mode is AutoresetMode.DISABLED and ended.any():
+            mask = ended
+        if mask is not None:
+            both(lambda envs, mask=mask: envs.reset(options={"reset_mask": mask}))
+    assert episodes >= 9
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize(
+    ("env_id", "wrapper"), [*((i, "none") for i in IDS), *((IDS[2], w) for w in list(WRAPPERS)[1:])]
+)
+def test_native_equals_sync(env_id, wrapper, mode):
+    wrap, arguments = WRAPPERS[wrapper], {"horizon": 7, "max_intervals": 5}
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, **arguments)
+    assert isinstance(native, ContinuousAssortmentVectorEnv)
+    sync = SyncVectorEnv([lambda: wrap(gym.make(env_id, **arguments))] * 3, autoreset_mode=mode)
+    assert_same_trajectories(wrap(native), sync, mode)
+
+
+def test_wrappers_also_fit_gymnasiums_vector_envs():
+    wrap = WRAPPERS["summary outside"]
+    pair = [wrap(gym.make_vec(IDS[1], 3, mode, horizon=7)) for mode in (None, "sync")]
+    assert_same_trajectories(*pair, AutoresetMode.NEXT_STEP)
+
+
+def test_a_nan_in_one_env_leaves_all_untouched():
+    envs = gym.make_vec(IDS[2], 4)
+    envs.reset(seed=0)
+    actions = envs.action_space.sample()
+    twins = [copy.deepcopy(envs), pickle.loads(pickle.dumps(envs))]
+    spoiled = actions.copy()
+    spoiled[2, 5] = np.nan
+    with pytest.raises(ValueError, match=r"NaN \(env 2\)"):
+        envs.step(spoiled)
+    step = envs.step(actions)
+    assert all(data_equivalence(step, twin.step(actions), exact=True) for twin in twins)
+
+
+def test_vector_limits():
+    with pytest.raises(ValueError, match="num_envs"):
+        gym.make_vec(IDS[0], 10**7)
+    envs = gym.make_vec(IDS[0], 2, horizon=1, autoreset_mode="Disabled")
+    envs.reset(seed=0)
+    envs.step(np.zeros((2, 64)))
+    with pytest.raises(gym.error.ResetNeeded):
+        envs.step(np.zeros((2, 64)))

@@ -2,7 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,7 +33,11 @@ class Agent(ABC):
     Attributes:
         problem: what the seller knows in advance.
         rng: the agent's own generator.
+        revision: raised when a built-in agent's behaviour changes, so that its stored runs are
+            not reused.
     """
+
+    revision: ClassVar[int] = 1
 
     def __init__(self, problem: Problem, seed: Seed = None) -> None:
         if not isinstance(problem, Problem):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .experiment import Experiment
     from .fitting.fit import Fit, fit
+    from .replaying import replay
     from .reporting.page import report
     from .reproduction.predictive import reproduce_predictive
     from .reproduction.regret import Reproduction, reproduce
@@ -20,6 +21,7 @@ __all__ = [
     "Results",
     "RunsFailed",
     "fit",
+    "replay",
     "report",
     "reproduce",
     "reproduce_predictive",
@@ -35,6 +37,7 @@ _HOMES = {
     "Results": "results",
     "RunsFailed": "runner",
     "fit": "fitting.fit",
+    "replay": "replaying",
     "report": "reporting.page",
     "reproduce": "reproduction.regret",
     "reproduce_predictive": "reproduction.predictive",

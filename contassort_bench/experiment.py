@@ -10,6 +10,8 @@ from typing import Any
 from contassort_env.support.checks import MAX_HORIZON, one_of, valid_capacity, whole_number
 from contassort_env.support.files import decode, read_bytes
 
+from .entrants.anchoring import anchor_agent, anchor_instance
+
 PAPER_POLICIES = ("sap", "ducb", "aducb", "dts", "dtr")
 MAX_RUNS = 100_000
 
@@ -20,7 +22,8 @@ class Experiment:
 
     Attributes:
         agents: names such as ``"ducb(bins=64)"``, ``"file.py:Class"`` or ``"model.zip"``; classes;
-            or tables such as ``{"name": "ducb", "label": "fine", "bins": 64}``.
+            or tables such as ``{"name": "ducb", "label": "fine", "bins": 64}``. A parameter
+            ``"sweep": {"bins": [8, 16]}`` makes an agent of each combination of its values.
         instances: anything ``gym.make`` takes as ``instance``, or a table of those by label.
             By default ``bimodal``, or none if ``suite`` is set.
         capacities: by default each instance's own.
@@ -70,11 +73,13 @@ class Experiment:
                 one_of("key", key, [field.name for field in fields(cls)])
             folder = Path(path).parent
             if "agents" in settings:
-                settings["agents"] = [_anchor(item, folder) for item in _many(settings["agents"])]
+                settings["agents"] = [anchor_agent(a, folder) for a in _many(settings["agents"])]
             if isinstance(instances := settings.get("instances", ()), Mapping):
-                settings["instances"] = {k: _anchor(item, folder) for k, item in instances.items()}
+                settings["instances"] = {
+                    k: anchor_instance(v, folder) for k, v in instances.items()
+                }
             else:
-                settings["instances"] = [_anchor(item, folder) for item in _many(instances)]
+                settings["instances"] = [anchor_instance(v, folder) for v in _many(instances)]
             return cls(**settings)
         except (ValueError, RecursionError) as error:
             raise ValueError(f"{path}: {error}") from None
@@ -83,13 +88,3 @@ class Experiment:
 def _many(value: Any) -> tuple[Any, ...]:
     is_list = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
     return tuple(value) if is_list else (value,)
-
-
-def _anchor(item: Any, folder: Path) -> Any:
-    if isinstance(item, dict):
-        return item | {key: _anchor(item[key], folder) for key in ("name", "model") if key in item}
-    if isinstance(item, str):
-        file = item.partition(".py:")[0] + ".py" if ".py:" in item else item
-        if file.lower().endswith((".py", ".json", ".zip")):
-            return os.path.join(folder, item)
-    return item

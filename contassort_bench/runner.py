@@ -1,17 +1,20 @@
 """Running experiments: do what the folder lacks, and keep what finishes."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from functools import cache, partial
 from itertools import chain
 from os import PathLike
 from tempfile import TemporaryDirectory
 
 from contassort_env.support.files import write_atomically
 
+from .entrants.origins import our_source_digest
 from .execution.backends import execute, job_count
 from .execution.plan import Job, make_plan
-from .execution.simulation import Setup, package_versions, simulate_runs
+from .execution.reuse import outdated, settle_keys, signature
+from .execution.setup import Setup
+from .execution.simulation import package_versions, simulate_runs
 from .execution.store import TABLE, Store
 from .experiment import Experiment
 from .results import Results
@@ -57,67 +60,81 @@ def run(
     plan = make_plan([experiment] if isinstance(experiment, Experiment) else experiment)
     temporary = TemporaryDirectory(prefix="contassort-") if out is None else None
     store = Store(temporary.name if temporary else out or ".")
-    displaced = store.register([job.cell for job in plan.jobs], package_versions())
+    planned = settle_keys(plan.jobs, store)
+    displaced = store.register(
+        [job.cell for job in planned],
+        package_versions(),
+        partial(outdated, jobs=planned, store=store),
+    )
     try:
-        simulated, failures = _fill(store, plan.jobs, jobs, scheduler, progress)
+        simulated = _fill(store, planned, jobs, scheduler, progress)
     finally:
         with store.lock():
-            write_atomically(store.folder / TABLE, to_csv(Results(store.folder).runs))
+            write_atomically(store.folder / TABLE, to_csv(Results._of(store).runs))
 
-    results = Results(store.folder)
-    results._restrict([(job.cell, job.runs) for job in plan.jobs], temporary)
-    results.notes = [f"skipped {line}" for line in plan.skipped]
-    if reused := sum(job.runs for job in plan.jobs) - simulated:
-        results.notes.append(f"{reused:,} finished runs were reused")
+    results = Results._of(store, [(job.cell, job.runs) for job in planned], temporary)
+    notes = list(plan.notes)
+    if reused := sum(job.runs for job in planned) - simulated:
+        notes.append(f"{reused:,} finished runs were reused")
     if displaced:
         names = ", ".join(dict.fromkeys(cell.agent for cell in displaced))
-        results.notes.append(
-            f"earlier runs of {names} had another configuration or seed: they stay on disk, "
+        notes.append(
+            f"earlier runs of {names} had other code, inputs or seeds: they stay on disk, "
             f"but leave {TABLE} and the report until they are asked for again"
         )
-    if failures:
+    results.notes = notes + results.notes
+    if failures := list(_failure_reports(store, planned)):
         raise RunsFailed("\n".join(failures), results)
     return results
 
 
 def _fill(
     store: Store, planned: list[Job], jobs: int, scheduler: str | None, progress: bool
-) -> tuple[int, list[str]]:
-    """Simulate the missing runs; return their number and a report on each failing cell."""
-    missing = []
+) -> int:
+    """Simulate the missing runs, and return their number."""
+    missing, sign = [], cache(signature)
     for job in planned:
-        store.save(job.cell, "configuration", job.configuration)
+        if not store.configuration(job.cell):
+            store.save_configuration(
+                job.cell, job.configuration | {"signature": sign(job.about.first)}
+            )
         finished = {record["run"] for record in store.records(job.cell, job.runs)}
         missing.append([number for number in range(job.runs) if number not in finished])
     total = sum(len(runs) * job.cell.horizon for job, runs in zip(planned, missing, strict=True))
     if not total:
-        return 0, []
+        return 0
 
-    tasks = chain.from_iterable(_tasks(i, planned[i].setup, runs) for i, runs in enumerate(missing))
-    tracebacks: dict[int, str] = {}
-    failed: Counter[int] = Counter()
-    outcomes = execute(simulate_runs, tasks, jobs, scheduler)
-    with progress_bar(progress) as bar, closing(outcomes):
+    with progress_bar(progress) as bar:
         row = bar.add_task("simulating", total=total)
-        for i, records in outcomes:
-            for record in records:
-                if "traceback" in record:
-                    failed[i] += 1
-                    tracebacks.setdefault(i, record["traceback"])
-                else:
-                    store.save(planned[i].cell, record["run"], record)
-            bar.advance(row, len(records) * planned[i].cell.horizon)
-    reports = [
-        f"{job.cell.agent} failed in {failed[i]} of {job.runs} runs on {job.cell.instance} at "
-        f"capacity {job.cell.capacity:g}, horizon {job.cell.horizon}:\n{tracebacks[i]}"
-        for i, job in enumerate(planned)
-        if failed[i]
-    ]
-    return sum(map(len, missing)), reports
+        for here in (False, True):
+            tags = [
+                i for i, runs in enumerate(missing) if runs and bool(planned[i].setup.doubt) == here
+            ]
+            if not tags:
+                continue
+            tasks = chain.from_iterable(_tasks(i, planned[i].setup, missing[i]) for i in tags)
+            where = (1, None) if here else (jobs, scheduler)
+            with closing(execute(simulate_runs, tasks, *where)) as outcomes:
+                for i, records in outcomes:
+                    for record in records:
+                        store.save(planned[i].cell, record)
+                    bar.advance(row, len(records) * planned[i].cell.horizon)
+    return sum(map(len, missing))
 
 
-def _tasks(tag: int, setup: Setup, runs: list[int]) -> Iterator[tuple[int, Setup, list[int]]]:
+def _failure_reports(store: Store, planned: list[Job]) -> Iterator[str]:
+    for job in planned:
+        if failed := store.failures(cell := job.cell, job.runs):
+            yield (
+                f"{cell.agent} failed in {len(failed)} of {job.runs} runs on {cell.instance} at "
+                f"capacity {cell.capacity:g}, horizon {cell.horizon}:\n{failed[0]['traceback']}"
+            )
+
+
+def _tasks(tag: int, setup: Setup, runs: list[int]) -> Iterator[tuple[int, Setup, list[int], str]]:
     # A handful of runs is split finely, so that every core gets some.
-    size = max(min(_CUSTOMERS_PER_TASK // setup.horizon, _RUNS_PER_TASK, len(runs) // 4), 1)
+    size = max(
+        min(_CUSTOMERS_PER_TASK // setup.condition.horizon, _RUNS_PER_TASK, len(runs) // 4), 1
+    )
     for start in range(0, len(runs), size):
-        yield tag, setup, runs[start : start + size]
+        yield tag, setup, runs[start : start + size], our_source_digest()

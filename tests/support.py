@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import gymnasium as gym
@@ -18,6 +19,18 @@ EVERYTHING = Assortment([(0, 1)])
 NOTHING_BOUGHT = np.zeros(2, np.float32)
 Z = 4  # standard errors; a correct test fails on one seed in 16,000
 P_VALUE = 1e-4
+COMMAND = [sys.executable, "-m", "contassort_bench"]
+FIXED = """
+from contassort_env import Assortment
+
+class Fixed:
+    def __init__(self, problem, seed=None, left=0.5):
+        self.action = problem.action_space.encode(Assortment([(left, 1)]))
+    def act(self):
+        return self.action
+    def update(self, action, observation, reward):
+        pass
+"""
 
 assortments = st.lists(st.tuples(st.floats(0, 1), st.floats(0, 1)).map(sorted), max_size=6).map(
     Assortment
@@ -63,3 +76,19 @@ def python(*arguments, **options):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def outcomes(results):
+    table = results.runs.drop(columns="seconds")
+    return table.sort_values(list(table.columns), ignore_index=True)
+
+
+def stamps(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.glob("runs/*/[0-9]*.json")}
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)

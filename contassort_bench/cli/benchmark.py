@@ -30,7 +30,8 @@ def run_command(
         Option(
             metavar="NAME",
             help="A name, 'ducb(bins=64, label=\"fine\")', file.py:Class, module:Class or "
-            "model.zip. Repeatable.  [default: the paper's five]",
+            "model.zip; 'dts(sweep={\"bins\": [8, 16]})' tries each value. Repeatable.  "
+            "[default: the paper's five]",
         ),
     ] = None,
     instance: Annotated[
@@ -136,15 +137,17 @@ def speed_command(
 
 
 def _show_results(results: "bench.Results", with_scores: bool) -> None:
+    from ..results import ranked, ranked_scores
     from ..support.text import readable
 
     for line in results.notes:
         note(line)
     if len(summary := results.summary()):
-        show_table(readable(summary))
+        show_table(readable(ranked(summary)))
         if with_scores and len(scores := results.scores()):
             show_table(
-                readable(scores), "Best paper policy's regret ÷ the agent's (geometric mean)"
+                readable(ranked_scores(scores)),
+                "Best paper policy's regret ÷ the agent's (geometric mean)",
             )
         print(f"Wrote {results.folder / 'runs.csv'}; next: contassort report {results.folder}")
 

@@ -1,73 +1,104 @@
-"""An agent as an experiment names it: what to build, with which parameters, under which label."""
+"""An agent as it enters an experiment: frozen, labelled and identified."""
 
 import inspect
 import os
-from collections.abc import Mapping
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from contassort_env.support.calls import format_call, parse_call
-
-from ..support.our_agents import agents
+from .bundle import Bundle, own_copy
+from .entry import Entry, agent_class
 from .fingerprint import as_data, digest
-from .user_code import UserClass, code_digest, find_class
-
-AgentLike = str | type | Mapping[str, Any]
+from .labels import WrittenPath, told_apart
+from .origins import Origin, Unidentifiable, origin_of, our_source_digest
+from .survey import Survey
 
 
 @dataclass(frozen=True)
 class Entrant:
-    """A recipe for an agent that can be sent to a worker."""
+    """A recipe for an agent that can be sent to a worker.
+
+    Attributes:
+        configuration: everything about the agent that its results depend on, defaults included.
+        source: a digest of the part of contassort that the agent runs on.
+    """
 
     label: str
-    target: str | type | UserClass
-    parameters: dict[str, Any]
-
-    @classmethod
-    def parse(cls, agent: AgentLike) -> "Entrant":
-        """Read ``"ducb(bins=64)"``, a class, or ``{"name": ..., "label": ..., "bins": 64}``."""
-        parameters: dict[str, Any] = dict(agent) if isinstance(agent, Mapping) else {"name": agent}
-        name = parameters.pop("name", None)
-        target: str | type | UserClass
-        if isinstance(name, type):
-            target, name = name, name.__name__
-        elif not isinstance(name, str):
-            raise ValueError(f"an agent is a name, a class or a table with a name, got {agent!r}")
-        elif name.endswith(".zip"):
-            target = "trained"
-            parameters = {"model": name, "label": os.path.basename(name)} | parameters
-        else:
-            name, written = parse_call(name)
-            parameters = written | parameters
-            target = find_class(name) if ":" in name else name
-            name = name.rpartition(":")[2]
-        label = parameters.pop("label", None) or format_call(name, parameters)
-        if target == "trained" and isinstance(parameters.get("model"), str | os.PathLike):
-            parameters["model"] = os.path.abspath(parameters["model"])  # workers start elsewhere
-        return cls(str(label), target, parameters)
+    bundle: Bundle
+    configuration: dict[str, Any]
+    source: str
 
     @property
     def is_built_in(self) -> bool:
-        """Whether this is one of the project's own agents."""
-        return isinstance(self.target, str)
+        """Whether this is one of the project's own agents, under its name."""
+        return "code" not in self.configuration
 
-    def agent_class(self) -> Any:
-        """The class to build."""
-        if isinstance(self.target, str):
-            return agents.registry.agent_class(self.target)
-        return self.target.load() if isinstance(self.target, UserClass) else self.target
+    @contextmanager
+    def opened(self) -> Iterator[tuple[Any, dict[str, Any]]]:
+        """The class and the parameters, in copies that no other run shares."""
+        with self.bundle.opened() as (target, parameters, _):
+            if self.bundle.doubt:
+                parameters = {name: own_copy(value) for name, value in parameters.items()}
+            yield agent_class(target), parameters
 
-    def configuration(self) -> dict[str, Any]:
-        """Everything about the agent that its results depend on, defaults included."""
-        kind = self.agent_class()
-        defaults = {
-            name: parameter.default
-            for name, parameter in inspect.signature(kind).parameters.items()
-            if parameter.default is not parameter.empty and name != "seed"
+
+def enter(entries: Sequence[Entry]) -> list[Entrant]:
+    """Expand the sweeps, and freeze each agent."""
+    singles = [single for entry in entries for single in entry.expanded()]
+    labels = told_apart([single.label for single in singles], [single.path for single in singles])
+    return [_freeze(single, label) for single, label in zip(singles, labels, strict=True)]
+
+
+def _freeze(entry: Entry, label: str) -> Entrant:
+    kind = agent_class(entry.target)
+    parameters = {name: _plain(value) for name, value in entry.parameters.items()}
+    if entry.target == "trained":
+        model: Any = parameters.get("model")
+        is_path = isinstance(model, str | os.PathLike)
+        parameters["model"] = os.path.abspath(model) if is_path else getattr(model, "policy", model)
+    # Naming a built-in class lets the survey see whether it has been patched.
+    value = (entry.target, parameters, kind)
+    bundle = Bundle.of(value, entry.scope)
+    defaults = {
+        name: parameter.default
+        for name, parameter in inspect.signature(kind).parameters.items()
+        if parameter.default is not parameter.empty and name != "seed"
+    }
+    values = defaults | getattr(kind, "tuned", {}) | parameters
+    with entry.scope.entered():
+        configuration = {"parameters": {name: _described(item) for name, item in values.items()}}
+        configuration |= _identity(entry.target, kind, values, bundle)
+    return Entrant(label, bundle, configuration, our_source_digest(kind))
+
+
+def _identity(target: Any, kind: Any, values: dict[str, Any], bundle: Bundle) -> dict[str, Any]:
+    identity: dict[str, Any] = {"name": target if isinstance(target, str) else kind.__qualname__}
+    if bundle.doubt:  # a key that nothing else will ever have
+        return identity | {"code": "unidentified", "values": uuid.uuid4().hex}
+    if origin_of(kind.__module__) is not Origin.OURS:
+        return identity | {
+            "code": Survey(kind).digest,
+            "values": Survey(sorted(values.items())).digest,
         }
-        described = {"parameters": as_data(defaults | getattr(kind, "tuned", {}) | self.parameters)}
-        if self.is_built_in:
-            return described | {"name": self.target}
-        source = self.target.source if isinstance(self.target, UserClass) else ""
-        code = digest(source.encode(), code_digest(kind, agents.Agent).encode())
-        return described | {"name": kind.__qualname__, "code": code}
+    # Release 1 keyed our own agents thus, and their runs hold until the revision changes.
+    if not isinstance(target, str):
+        identity["code"] = digest(b"", digest(kind.__qualname__.encode()).encode())
+    return identity if kind.revision == 1 else identity | {"revision": kind.revision}
+
+
+def _described(value: Any) -> Any:
+    try:
+        return as_data(value)
+    except Unidentifiable:
+        return {"object": "unidentified"}
+
+
+def _plain(value: Any) -> Any:
+    """Drop the spelling that a TOML file's paths carry for labels."""
+    if isinstance(value, WrittenPath):
+        return str(value)
+    if type(value) is dict:
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if type(value) is list else value

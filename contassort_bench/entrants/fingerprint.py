@@ -6,13 +6,15 @@ import json
 import os
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any, cast
 
 import cloudpickle
 import numpy as np
 
 from contassort_env import Assortment, Instance, catalog
+
+from .pickler import is_by_value
+from .survey import Survey
 
 # These families keep their seeded instances, and so their keys, wherever their code moves.
 _CATALOGUE_DRAWS = {
@@ -39,10 +41,7 @@ def key_of(configuration: Any) -> str:
 def as_data(value: Any) -> Any:
     """A JSON-ready description that changes whenever ``value``, or a file it names, does."""
     if isinstance(value, str | os.PathLike):
-        if not os.path.isfile(value):
-            return os.fspath(value)
-        with open(value, "rb") as file:
-            return {"file": hashlib.file_digest(file, "sha256").hexdigest()}
+        return {"file": file_digest(value)} if os.path.isfile(value) else os.fspath(value)
     if isinstance(value, np.generic):
         return as_data(value.item())
     if value is None or isinstance(value, bool | int | float):
@@ -60,13 +59,15 @@ def as_data(value: Any) -> Any:
         return [as_data(part) for part in (value.func, value.args, value.keywords)]
     if inspect.isfunction(value) and value in _CATALOGUE_DRAWS:
         return {"function": _CATALOGUE_DRAWS[value]}
-    if inspect.isfunction(value):  # pickling keeps only the name of an importable function
-        return {"function": digest(cloudpickle.dumps(value), _source_file(value))}
-    return {"object": digest(cloudpickle.dumps(value))}
+    if isinstance(value, type) and not is_by_value(value):
+        return {"object": digest(cloudpickle.dumps(value))}  # its name, as release 1 keyed it
+    return {"object": Survey(value).digest}
 
 
-def _source_file(function: Any) -> bytes:
+def file_digest(path: str | os.PathLike[str]) -> str | None:
+    """The SHA-256 hash of a file, or None if it cannot be read."""
     try:
-        return Path(inspect.getfile(function)).read_bytes()
-    except OSError:  # defined in a notebook, and so pickled whole
-        return b""
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return None

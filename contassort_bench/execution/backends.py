@@ -6,14 +6,14 @@ import time
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import joblib
 from threadpoolctl import threadpool_limits
 
 from contassort_env.support.checks import whole_number
-from contassort_env.support.extras import require
+
+from .cluster import on_cluster
 
 _MAX_JOBS = 1024
 
@@ -31,7 +31,7 @@ def execute(
 ) -> Generator[Any, None, None]:
     """Yield ``function(*task)`` for each task as it finishes. Few tasks are in flight at once."""
     if scheduler is not None:
-        return _on_cluster(function, iter(tasks), scheduler)
+        return on_cluster(partial(_on_one_thread, function), iter(tasks), scheduler)
     return _locally(function, tasks, job_count(jobs))
 
 
@@ -42,8 +42,9 @@ def _locally(
         parallel = joblib.Parallel(
             jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None
         )
+    here = os.getcwd()
     try:
-        yield from parallel(joblib.delayed(_on_one_thread)(function, *task) for task in tasks)
+        yield from parallel(joblib.delayed(_in_folder)(here, function, *task) for task in tasks)
     except BrokenExecutor as error:
         raise ChildProcessError(
             "a worker process died, from a crash or a lack of memory; finished runs are kept, "
@@ -51,35 +52,9 @@ def _locally(
         ) from error
 
 
-def _on_cluster(
-    function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], scheduler: str
-) -> Generator[Any, None, None]:
-    require("cluster")
-    from distributed import Client, KilledWorker, as_completed
-
-    try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except OSError as error:
-        raise ConnectionError(f"no Dask scheduler answers at {scheduler}") from error
-    with client:
-        pending = as_completed(loop=client.loop)
-
-        def top_up() -> None:
-            window = 4 * max(sum(client.nthreads().values()), 1)
-            for task in islice(tasks, max(window - pending.count(), 0)):
-                # As a partial, the arguments reach the worker without Dask looking inside them.
-                pending.add(client.submit(partial(_on_one_thread, function, *task), pure=False))
-
-        top_up()
-        for future in pending:
-            try:
-                yield future.result()
-            except KilledWorker as error:
-                raise ChildProcessError(
-                    "one task killed several Dask workers; finished runs are kept"
-                ) from error
-            future.release()
-            top_up()
+def _in_folder(folder: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    os.chdir(folder)  # a worker outlives the call that started it
+    return _on_one_thread(function, *arguments)
 
 
 def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:

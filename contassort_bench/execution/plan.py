@@ -1,141 +1,207 @@
 """From experiments to cells: one agent in one condition, with its storage key."""
 
+import math
 import os
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
 from typing import Any
 
 from contassort_env import ContinuousAssortmentEnv, Instance
 from contassort_env.catalog import SUITE, resolve
-from contassort_env.catalog.families import Family
 from contassort_env.numerics.functions import plot_points
-from contassort_env.support.calls import check_parameters
 
-from ..entrants.entrant import Entrant
+from ..entrants.bundle import Bundle
+from ..entrants.entrant import enter
+from ..entrants.entry import Entry
 from ..entrants.fingerprint import as_data, key_of
+from ..entrants.labels import told_apart
+from ..entrants.scope import Scope
 from ..experiment import Experiment
 from ..support.our_agents import agents
-from .simulation import Setup, checkpoints
+from .setup import Condition, Setup
+from .simulation import checkpoints
 from .store import Cell
 
 _MAX_CELLS = 10_000
 
 
 @dataclass(frozen=True)
+class Description:
+    """A condition as the folder knows it: its label, run 0's instance, and its part of a key."""
+
+    label: str
+    condition: Condition
+    first: Instance
+    configuration: dict[str, Any]
+    preference: list[float]
+
+
+@dataclass(frozen=True)
 class Job:
     """A cell, how to simulate it, and how many runs are wanted."""
 
-    cell: Cell
     setup: Setup
+    about: Description
     configuration: dict[str, Any]
     runs: int
+
+    @cached_property
+    def cell(self) -> Cell:
+        """The job's entry in a folder's index."""
+        condition = self.setup.condition
+        return Cell(
+            agent=self.setup.entrant.label,
+            instance=self.about.label,
+            capacity=condition.capacity,
+            horizon=condition.horizon,
+            seed=condition.seed,
+            key=key_of(self.configuration),
+            market_key=key_of(self.configuration["market"]),
+            checkpoints=checkpoints(condition.horizon),
+            preference=self.about.preference,
+            value_range=list(self.about.first.value_range),
+        )
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The jobs to do, and lines that name the pairings that cannot work."""
+    """The jobs to do, and notes on pairings that cannot work or cannot be reused."""
 
     jobs: list[Job]
-    skipped: list[str]
+    notes: list[str]
 
 
-def make_plan(experiments: Sequence[Experiment]) -> Plan:
-    """Check everything that can be checked before any customer is simulated."""
+def make_plan(experiments: Sequence[Experiment], max_customers: float = math.inf) -> Plan:
+    """Check everything that can be checked before any customer is simulated.
+
+    ``max_customers`` limits the sum of the cells' horizons.
+    """
+    rosters = [[Entry.parse(agent) for agent in experiment.agents] for experiment in experiments]
+    for experiment, entries in zip(experiments, rosters, strict=True):
+        _check_size(experiment, entries, max_customers)
     jobs, seen = [], set()
     obstacles: dict[tuple[str, str], dict[str, None]] = {}
-    for experiment in experiments:
-        entrants = [Entrant.parse(agent) for agent in experiment.agents]
-        for entrant in entrants:
-            _check_class(entrant)
-        described = [(entrant, entrant.configuration()) for entrant in entrants]
-        markets = list(_markets(experiment))
-        if len(markets) * len(experiment.horizons) * len(entrants) > _MAX_CELLS:
-            raise ValueError(f"the limit is {_MAX_CELLS:,} agent and market pairings")
-        for (label, source, capacity), horizon in product(markets, experiment.horizons):
-            for entrant, agent in described:
-                setup = Setup(
-                    entrant, source, capacity, horizon, experiment.seed, experiment.instance_seed
-                )
-                place = f"{label} at capacity {capacity:g}"
-                if (identity := (entrant.label, label, capacity, horizon)) in seen:
+    for experiment, entries in zip(experiments, rosters, strict=True):
+        entrants = enter(entries)
+        for about in _conditions(experiment):
+            condition = about.condition
+            place = f"{about.label} at capacity {condition.capacity:g}"
+            for entrant in entrants:
+                identity = (entrant.label, about.label, condition.capacity, condition.horizon)
+                if identity in seen:
                     raise ValueError(f"{entrant.label} on {place} appears twice; change a label")
                 seen.add(identity)
+                setup = Setup(entrant, condition)
                 if reason := _obstacle(setup):
                     obstacles.setdefault((entrant.label, reason), {})[place] = None
                 else:
-                    jobs.append(_job(setup, label, agent, experiment.runs))
+                    configuration = {"agent": entrant.configuration, "market": about.configuration}
+                    jobs.append(Job(setup, about, configuration, experiment.runs))
     skipped = [f"{who} on {', '.join(places)}: {why}" for (who, why), places in obstacles.items()]
     if not jobs:
         raise ValueError(f"nothing to run: {skipped[0] if skipped else 'no experiments'}")
-    return Plan(jobs, skipped)
+    _check_markets_agree(jobs)
+    return Plan(jobs, [f"skipped {line}" for line in skipped] + list(dict.fromkeys(_doubts(jobs))))
 
 
-def _check_class(entrant: Entrant) -> None:
-    kind = entrant.agent_class()
-    if not all(callable(getattr(kind, method, None)) for method in ("act", "update")):
-        raise ValueError(f"{kind.__name__} is no agent: it needs act() and update()")
-    check_parameters(kind.__name__, kind, entrant.parameters)
-    if "seed" in entrant.parameters:
-        raise ValueError("agents get their seeds from the experiment's seed")
+def _check_size(experiment: Experiment, entries: Sequence[Entry], max_customers: float) -> None:
+    markets = len(_instances(experiment)) * (len(experiment.capacities) or 1)
+    markets += experiment.suite * len(SUITE) * (len(experiment.capacities) or 2)
+    pairs = markets * sum(entry.size for entry in entries)
+    if (cells := pairs * len(experiment.horizons)) > _MAX_CELLS:
+        raise ValueError(f"the limit is {_MAX_CELLS:,} agent and market pairings, got {cells:,}")
+    if (customers := pairs * sum(experiment.horizons)) > max_customers:
+        raise ValueError(f"the limit is {max_customers:,} customers in all, got {customers:,}")
 
 
-def _markets(experiment: Experiment) -> Iterator[tuple[str, Instance | Family, float]]:
+def _check_markets_agree(jobs: Sequence[Job]) -> None:
+    keys: dict[tuple[str, float, int], str] = {}
+    for cell in (job.cell for job in jobs):
+        if keys.setdefault(cell.condition, cell.market_key) != cell.market_key:
+            raise ValueError(
+                f"{cell.instance} at capacity {cell.capacity:g} and horizon {cell.horizon} stands "
+                "for two markets or seeds, whose runs cannot be compared; change a label"
+            )
+
+
+def _instances(experiment: Experiment) -> Any:
+    return experiment.instances or (() if experiment.suite else ("bimodal",))
+
+
+def _listed(experiment: Experiment) -> Iterator[tuple[str, Any, Sequence[float | None]]]:
+    """Each instance's label, source and capacities."""
     if experiment.suite:
         for name, listed in SUITE:
-            for capacity in experiment.capacities or (listed, 1.0):
-                yield name, resolve(name), capacity
-    instances = experiment.instances or (() if experiment.suite else ("bimodal",))
-    if isinstance(instances, Mapping):
-        labelled = list(instances.items())
-    else:
-        labelled = [(_label(instance, i), instance) for i, instance in enumerate(instances)]
-    for label, instance in labelled:
-        source = resolve(instance)
-        for capacity in experiment.capacities or (None,):
-            first = ContinuousAssortmentEnv(source, capacity).instance
-            yield str(label), first if isinstance(source, Instance) else source, first.capacity
+            yield name, name, experiment.capacities or (listed, 1.0)
+    instances = _instances(experiment)
+    if not isinstance(instances, Mapping):
+        names = [os.fspath(i) if isinstance(i, str | os.PathLike) else None for i in instances]
+        paths = [name if name and os.path.isfile(name) else None for name in names]
+        labels = [
+            os.path.basename(path) if path else name or f"instance-{number}"
+            for number, (name, path) in enumerate(zip(names, paths, strict=True), 1)
+        ]
+        instances = zip(told_apart(labels, paths), instances, strict=True)
+    for label, instance in instances.items() if isinstance(instances, Mapping) else instances:
+        yield str(label), instance, experiment.capacities or (None,)
 
 
-def _label(instance: Any, position: int) -> str:
-    if isinstance(instance, str | os.PathLike):
-        return os.path.basename(instance) if os.path.isfile(instance) else os.fspath(instance)
-    return f"instance-{position + 1}"
+def _conditions(experiment: Experiment) -> Iterator[Description]:
+    for label, instance, capacities in _listed(experiment):
+        source, family = resolve(instance), None
+        if not isinstance(source, Instance):
+            bundle = Bundle.of(source, scope := Scope())
+            with scope.entered():
+                family = uuid.uuid4().hex if bundle.doubt else as_data(source)
+        for capacity in capacities:
+            if isinstance(source, Instance):
+                first = source.with_capacity(capacity or source.capacity)
+                first.optimum()  # solved once here, not in every run
+                bundle = Bundle.of(first, Scope())
+            else:
+                with bundle.opened() as draw:
+                    first = ContinuousAssortmentEnv(draw, capacity).instance
+            for horizon in experiment.horizons:
+                seeds = experiment.seed, experiment.instance_seed
+                yield _described(label, Condition(bundle, first.capacity, horizon, *seeds), family)
+
+
+def _described(label: str, condition: Condition, family: Any) -> Description:
+    first = condition.make_env(0).instance
+    configuration = {
+        "instance": as_data(first),
+        "capacity": condition.capacity,
+        "horizon": condition.horizon,
+        "seed": condition.seed,
+    }
+    if family is not None:
+        configuration["instance_seed"] = condition.instance_seed
+        configuration["family"] = family
+    preference = [float(f"{v:.4g}") for v in first.preference(plot_points(201))]
+    return Description(label, condition, first, configuration, preference)
 
 
 def _obstacle(setup: Setup) -> str | None:
     try:
-        setup.start(0)
+        with setup.started(0):
+            return None
     except agents.UnsuitableProblem as error:
         return str(error)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         # A user's class fails again in its runs, where its traceback is reported.
         if setup.entrant.is_built_in:
             raise ValueError(f"{setup.entrant.label}: {error}") from error
     return None
 
 
-def _job(setup: Setup, label: str, agent: dict[str, Any], runs: int) -> Job:
-    first = setup.make_env(0).instance
-    condition = {
-        "instance": as_data(first),
-        "capacity": setup.capacity,
-        "horizon": setup.horizon,
-        "seed": setup.seed,
-    }
-    if not isinstance(setup.instance, Instance):
-        condition |= {"family": as_data(setup.instance), "instance_seed": setup.instance_seed}
-    configuration = {"agent": agent, "market": condition}
-    cell = Cell(
-        agent=setup.entrant.label,
-        instance=label,
-        capacity=setup.capacity,
-        horizon=setup.horizon,
-        seed=setup.seed,
-        key=key_of(configuration),
-        market_key=key_of(condition),
-        checkpoints=checkpoints(setup.horizon),
-        preference=[float(f"{v:.4g}") for v in first.preference(plot_points(201))],
-        value_range=list(first.value_range),
-    )
-    return Job(cell, setup, configuration, runs)
+def _doubts(jobs: Sequence[Job]) -> Iterator[str]:
+    afresh = "its runs are recomputed each time, in this process"
+    for job in jobs:
+        entrant, about = job.setup.entrant, job.about
+        if doubt := entrant.bundle.doubt:
+            yield f"cannot identify {entrant.label}, because {doubt}: {afresh}"
+        if doubt := about.condition.source.doubt:
+            effect = afresh if "family" in about.configuration else "it runs in this process"
+            yield f"cannot identify the code of {about.label}, because {doubt}: {effect}"

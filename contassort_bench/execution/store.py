@@ -1,12 +1,15 @@
 """The result folder. docs/benchmarking.md describes its format."""
 
 import json
-from collections.abc import Iterator, Sequence
+import math
+import os
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from filelock import FileLock
 
 from contassort_env.support.files import write_atomically
@@ -15,6 +18,7 @@ FORMAT = "contassort-results"
 FORMAT_VERSION = 1
 TABLE = "runs.csv"
 _INDEX = "index.json"
+_FAILED = ".failed"
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,29 @@ class Cell:
         return self.instance, self.capacity, self.horizon
 
 
+def meanings(configuration: dict[str, Any]) -> tuple[str, str]:
+    """What a cell's two labels stand for: its agent, and its market or family."""
+    market = configuration.get("market", {})
+    drawn = [market["family"], market["instance_seed"]] if "family" in market else None
+    agent, source = configuration.get("agent"), drawn or market.get("instance")
+    return json.dumps(agent, sort_keys=True), json.dumps(source, sort_keys=True)
+
+
 class Store:
-    """Each run is one file, written atomically; only the index and the table need the lock."""
+    """Each run is one file, written atomically; only the index and the table need the lock.
+
+    A finished run never changes, so each file is read once.
+    """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
+        self._records: dict[str, dict[int, dict[str, Any]]] = {}
+        self._configurations: dict[str, dict[str, Any]] = {}
+        self._versions: dict[str, dict[str, str]] = {}
+
+    def exists(self) -> bool:
+        """Whether the folder has an index."""
+        return (self.folder / _INDEX).exists()
 
     def lock(self) -> FileLock:
         """Held while the index or the table is rewritten. The system frees it if we are killed."""
@@ -68,16 +90,18 @@ class Store:
             f"{FORMAT_VERSION}: upgrade contassort"
         )
 
-    def register(self, cells: Sequence[Cell], versions: dict[str, str]) -> list[Cell]:
+    def register(
+        self, cells: Sequence[Cell], versions: dict[str, str], outdated: Callable[[Cell], bool]
+    ) -> list[Cell]:
         """Add cells to the index, and return the older ones they displace, whose runs are kept.
 
-        A cell is displaced when its label now means another agent, or its condition has changed:
-        comparing it with the new cells would mislead.
+        A cell is displaced when it is ``outdated``, or its condition now has another market or
+        seed: comparing it with the new cells would mislead.
         """
         conditions = {cell.condition: cell.market_key for cell in cells}
         new = {(cell.agent, cell.condition): cell for cell in cells}
         with self.lock():
-            exists = (self.folder / _INDEX).exists()
+            exists = self.exists()
             if not exists and (self.folder / TABLE).exists():
                 raise ValueError(f"{self.folder} has a {TABLE} but no {_INDEX}; use another folder")
             old = self.cells() if exists else []
@@ -85,6 +109,7 @@ class Store:
                 (cell.agent, cell.condition): cell
                 for cell in old
                 if conditions.get(cell.condition, cell.market_key) == cell.market_key
+                and ((cell.agent, cell.condition) in new or not outdated(cell))
             } | new
             index = {
                 "format": FORMAT,
@@ -96,20 +121,61 @@ class Store:
         keys = {cell.key for cell in kept.values()}
         return [cell for cell in old if cell.key not in keys]
 
-    def save(self, cell: Cell, name: int | str, content: dict[str, Any]) -> None:
-        """Store a run's record under its number, or other data under a name."""
-        write_atomically(self._runs_folder(cell) / f"{name}.json", json.dumps(content) + "\n")
+    def save_configuration(self, cell: Cell, configuration: dict[str, Any]) -> None:
+        """Store what the cell's key was made from."""
+        self._configurations[cell.key] = self._write(cell, "configuration", configuration)
 
-    def records(self, cell: Cell, limit: int | None = None) -> Iterator[dict[str, Any]]:
+    def configuration(self, cell: Cell) -> dict[str, Any]:
+        """What the cell's key was made from; empty if that file is lost."""
+        if cell.key not in self._configurations:
+            self._configurations[cell.key] = self._read(cell, "configuration.json") or {}
+        return self._configurations[cell.key]
+
+    def save(self, cell: Cell, record: dict[str, Any]) -> None:
+        """Store a finished or a failed run."""
+        if "traceback" in record:
+            self._write(cell, f"{record['run']}{_FAILED}", record)
+        else:
+            self._write(cell, record["run"], record)
+            self._remember(cell, record)
+
+    def records(self, cell: Cell, limit: float = math.inf) -> list[dict[str, Any]]:
         """The cell's finished runs, in order. A file that a power cut left empty is unfinished."""
+        known = self._records.setdefault(cell.key, {})
+        for run in self._numbers(cell, ""):
+            if run < limit and run not in known and (record := self._read(cell, f"{run}.json")):
+                self._remember(cell, record)
+        return [known[run] for run in sorted(known) if run < limit]
+
+    def failures(self, cell: Cell, limit: float = math.inf) -> list[dict[str, Any]]:
+        """The runs that failed, and have not finished since."""
+        runs = {run for run in self._numbers(cell, _FAILED) if run < limit}
+        if runs:
+            runs -= {record["run"] for record in self.records(cell, limit)}
+        return list(filter(None, (self._read(cell, f"{n}{_FAILED}.json") for n in sorted(runs))))
+
+    def _remember(self, cell: Cell, record: dict[str, Any]) -> None:
+        versions = self._versions.setdefault(str(record["versions"]), record["versions"])
+        compact = {"curve": np.array(record["curve"]), "versions": versions}
+        self._records.setdefault(cell.key, {})[record["run"]] = record | compact
+
+    def _numbers(self, cell: Cell, suffix: str) -> list[int]:
         folder = self._runs_folder(cell)
-        for run in sorted(int(path.stem) for path in folder.glob("*.json") if path.stem.isdigit()):
-            if limit is not None and run >= limit:
-                return
-            try:
-                yield json.loads((folder / f"{run}.json").read_bytes())
-            except ValueError:
-                continue
+        names = os.listdir(folder) if folder.is_dir() else []
+        return [
+            int(stem) for name in names if (stem := name.removesuffix(f"{suffix}.json")).isdecimal()
+        ]
+
+    def _read(self, cell: Cell, name: str) -> dict[str, Any] | None:
+        try:
+            content = json.loads((self._runs_folder(cell) / name).read_bytes())
+        except (FileNotFoundError, ValueError):
+            return None
+        return content if isinstance(content, dict) else None
+
+    def _write(self, cell: Cell, name: int | str, content: dict[str, Any]) -> dict[str, Any]:
+        write_atomically(self._runs_folder(cell) / f"{name}.json", json.dumps(content) + "\n")
+        return content
 
     def _runs_folder(self, cell: Cell) -> Path:
         return self.folder / "runs" / Path(cell.key).name

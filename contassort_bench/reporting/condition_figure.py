@@ -1,7 +1,6 @@
 """One condition's figure: regret curves, final regret, and last offers."""
 
-import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,73 +9,94 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..execution.store import Cell
-from ..support.figures import COLOURS, literal, new_figure
+from ..support.figures import COLOURS, literal, new_figure, short_labels
 
-_LINES = ("-", "--", ":")
+_DISTINCT = COLOURS[:8]
+_OTHERS = "0.7"
 _LOG_SCALE_SPREAD = 30
+_CURVES_HEIGHT, _ROW_HEIGHT = 3.8, 0.24
+_MAX_ROWS = 60
 
 
 def condition_figure(
     curves: pd.DataFrame,
     first_runs: Mapping[str, dict[str, Any]],
     cell: Cell,
-    style_of: Mapping[str, int],
+    everyone: Sequence[str],
 ) -> Figure:
-    """Draw the agents in ``curves``, best first. ``style_of`` fixes each agent's colour."""
-    final = curves[curves.customers == cell.horizon].sort_values("regret")
-    figure = new_figure(12, max(6.0, 3 + 0.6 * len(final)))
-    figure.suptitle(literal(f"{cell.instance}, capacity {cell.capacity:g}"))
-    panels = figure.subplot_mosaic([["curves", "final"], ["curves", "offers"]])
-    colours = [COLOURS[style_of[agent] % len(COLOURS)] for agent in final.agent]
-    for agent, colour in zip(final.agent, colours, strict=True):
-        curve, line = curves[curves.agent == agent], _LINES[style_of[agent] // len(COLOURS) % 3]
-        panels["curves"].plot(curve.customers, curve.regret, line, c=colour, label=_short(agent))
-        panels["curves"].fill_between(curve.customers, curve.low, curve.high, fc=colour, alpha=0.2)
-    panels["curves"].set(title="Mean regret, with 95% bands", xlabel="customers")
-    panels["curves"].set(ylabel="cumulative regret", xlim=(0, cell.horizon))
-    panels["curves"].legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=3, frameon=False)
-    _draw_final(panels["final"], final, colours)
+    """Draw the agents in ``curves``, best first. ``everyone`` lists the whole report's agents."""
+    ranking = curves[curves.customers == cell.horizon].sort_values("regret")
+    final = ranking.head(_MAX_ROWS)
+    # With few agents, each keeps its colour in every figure; with many, the best get the colours.
+    order = everyone if len(everyone) <= len(_DISTINCT) else final.agent
+    colour_of = dict(zip(order, _DISTINCT, strict=False))
+    colours = [colour_of.get(agent, _OTHERS) for agent in final.agent]
+    names = short_labels(final.agent)
+
+    rows_height = 1.1 + _ROW_HEIGHT * (len(final) + 2)
+    figure = new_figure(12, _CURVES_HEIGHT + rows_height)
+    shown = f": the best {_MAX_ROWS} of {len(ranking)} agents" if len(ranking) > _MAX_ROWS else ""
+    figure.suptitle(literal(f"{cell.instance}, capacity {cell.capacity:g}{shown}"))
+    halves: Any = figure.subfigures(2, 1, height_ratios=[_CURVES_HEIGHT, rows_height])
+    top, bottom = halves
+    over_time = top.subplots()
+    at_the_end, offers = bottom.subplots(1, 2, sharey=True)
+    _draw_curves(over_time, curves, final.agent, names, colours)
+    _draw_final(at_the_end, final, colours)
+    _draw_offers(offers, [first_runs[agent] for agent in final.agent], cell, colours)
+    at_the_end.set_yticks(range(-2, len(final)), ["preference v", "optimum", *names])
+    at_the_end.set(ylim=(len(final) - 0.4, -3.1))
 
     # The oracle's rounding-sized regret would stretch a logarithmic axis over many empty decades.
     visible = final.regret[final.regret > 1e-7 * final.regret.max()]
     if len(visible) and visible.max() > _LOG_SCALE_SPREAD * visible.min():
         limits = (visible.min() / 5, visible.max() * 2)
-        panels["curves"].set(yscale="log", ylim=limits)
-        panels["final"].set(xscale="log", xlim=limits)
+        over_time.set(yscale="log", ylim=limits)
+        at_the_end.set(xscale="log", xlim=limits)
         for row in range(len(final) - len(visible)):
-            panels["final"].text(limits[0], row, " ≈ 0", color=colours[row], va="center")
-    _draw_offers(
-        panels["offers"], {agent: first_runs[agent] for agent in final.agent}, cell, colours
-    )
+            at_the_end.text(limits[0], row, " ≈ 0", color=colours[row], va="center")
     return figure
+
+
+def _draw_curves(
+    axes: Axes, curves: pd.DataFrame, agents: Sequence[str], names: list[str], colours: list[str]
+) -> None:
+    for agent, name, colour in zip(agents, names, colours, strict=True):
+        curve = curves[curves.agent == agent]
+        if colour == _OTHERS:
+            axes.plot(curve.customers, curve.regret, c=colour, linewidth=0.7, zorder=0)
+        else:
+            axes.plot(curve.customers, curve.regret, c=colour, label=name)
+            axes.fill_between(curve.customers, curve.low, curve.high, fc=colour, alpha=0.2)
+    if others := colours.count(_OTHERS):
+        axes.plot([], [], c=_OTHERS, linewidth=0.7, label=f"{others} more, ranked below")
+    axes.set(title="Mean regret, with 95% bands", xlabel="customers", ylabel="cumulative regret")
+    axes.set(xlim=(0, curves.customers.max()))
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
 
 
 def _draw_final(axes: Axes, final: pd.DataFrame, colours: list[str]) -> None:
     for row, (regret, high) in enumerate(zip(final.regret, final.high, strict=True)):
         margin = np.nan_to_num(high - regret)
         axes.errorbar(regret, row, xerr=margin, fmt="o", color=colours[row], capsize=4)
-    axes.set_yticks(range(len(final)), [_short(agent) for agent in final.agent])
-    axes.set(title="Final regret, with 95% intervals", ylim=(len(final) - 0.5, -0.5))
-    axes.grid(axis="x", alpha=0.3)
+    axes.set(title="Final regret, with 95% intervals", xlabel="cumulative regret")
+    axes.grid(alpha=0.3)
 
 
-def _draw_offers(
-    axes: Axes, records: Mapping[str, dict[str, Any]], cell: Cell, colours: list[str]
-) -> None:
+def _draw_offers(axes: Axes, records: list[dict[str, Any]], cell: Cell, colours: list[str]) -> None:
     low, high = cell.value_range
-    first = next(iter(records.values()))
-    offers = [first["optimum"], *(record["last_offer"] for record in records.values())]
-    for row, (offer, colour) in enumerate(zip(offers, ["0.6", *colours], strict=True)):
+    # In a family, each run has its own market; v is stored for run 0.
+    run = min(record["run"] for record in records)
+    optimum = next(record["optimum"] for record in records if record["run"] == run)
+    offers: list[Any] = [
+        optimum,
+        *(record["last_offer"] if record["run"] == run else [] for record in records),
+    ]
+    for row, (offer, colour) in enumerate(zip(offers, ["0.35", *colours], strict=True), -1):
         spans = [(low + (high - low) * a, (high - low) * (b - a)) for a, b in offer]
         axes.broken_barh(spans, (row - 0.35, 0.7), facecolors=colour)
-    v = np.array(cell.preference)
-    axes.fill_between(
-        np.linspace(low, high, len(v)), -0.6 - 1.3 * v / (v.max() or 1), -0.6, fc="0.8"
-    )
-    axes.set_yticks(range(-1, len(offers)), ["preference v", "optimum", *map(_short, records)])
-    axes.set(title=f"Last offer in run {first['run']}", xlabel="product")
-    axes.set(xlim=(low, high), ylim=(len(offers) - 0.5, -2))
-
-
-def _short(label: str) -> str:
-    return literal("\n".join(textwrap.wrap(label, 26, max_lines=2, placeholder="…")))
+    if run == 0:
+        v = np.array(cell.preference)
+        x = np.linspace(low, high, len(v))
+        axes.fill_between(x, -1.6 - 1.4 * v / (v.max() or 1), -1.6, fc="0.8")
+    axes.set(title=f"Last offer in run {run}", xlabel="product", xlim=(low, high))

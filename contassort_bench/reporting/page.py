@@ -2,6 +2,7 @@
 
 import base64
 import re
+from collections import defaultdict
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -9,13 +10,18 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.figure import Figure
 
 from contassort_env.support.files import write_atomically
 
-from ..results import CONDITION, Results
+from ..execution.audit import caveats
+from ..results import CONDITION, Results, ranked, ranked_scores
 from ..support.figures import save_figure
 from ..support.text import readable, to_csv, to_latex, to_markdown
 from .condition_figure import condition_figure
+from .sweep_figure import sweep_figure
+
+_MAX_PAIRS = 15
 
 
 def report(results: Results | str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
@@ -28,15 +34,16 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
     folder = results.folder if out is None else Path(out)
     summary = results.summary()
     if summary.empty:
-        raise ValueError(f"{results.folder} holds no finished runs")
-    write_atomically(folder / "summary.md", to_markdown(readable(summary)))
-    write_atomically(folder / "summary.tex", to_latex(readable(summary)))
+        causes = f", and {results.notes[0]}" if len(results.failures) else ""
+        raise ValueError(f"{results.folder} holds no finished runs{causes}")
+    write_atomically(folder / "summary.md", to_markdown(readable(ranked(summary))))
+    write_atomically(folder / "summary.tex", to_latex(readable(ranked(summary))))
     write_atomically(folder / "summary.csv", to_csv(summary))
 
     versions = {
         f"{package} {version}"
-        for _, records in results._records()
-        for record in records
+        for item in results._cells
+        for record in item.records
         for package, version in record["versions"].items()
     }
     template = jinja2.Environment(autoescape=True).from_string(
@@ -45,7 +52,9 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
     page = template.render(
         runs=f"{len(results.runs):,}",
         conditions=_conditions(results, summary, folder / "figures"),
-        scores=readable(results.scores()),
+        caveats=caveats(results._cells),
+        failures=readable(_failure_counts(results.failures)),
+        scores=readable(ranked_scores(results.scores())),
         growth=readable(results.growth()),
         versions=sorted(versions),
     )
@@ -54,31 +63,45 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
 
 
 def _conditions(results: Results, summary: pd.DataFrame, folder: Path) -> list[dict[str, Any]]:
-    style_of = {agent: i for i, agent in enumerate(summary.agent.unique())}
+    everyone = summary.agent.unique().tolist()
     curves, differences = results.curves(), results.differences()
-    firsts = [(cell, next(records, None)) for cell, records in results._records()]
+    groups = defaultdict(list)
+    for item in results._cells:
+        if item.records:
+            groups[item.cell.condition].append(item)
     sections = []
-    for i, condition in enumerate(
-        dict.fromkeys(cell.condition for cell, first in firsts if first), 1
-    ):
+    for i, (condition, items) in enumerate(groups.items(), 1):
         instance, capacity, horizon = condition
-        first_runs = {
-            cell.agent: first for cell, first in firsts if first and cell.condition == condition
-        }
-        cell = next(cell for cell, _ in firsts if cell.condition == condition)
-        figure = condition_figure(_within(curves, condition), first_runs, cell, style_of)
+        first_runs = {item.cell.agent: item.records[0] for item in items}
+        figure = condition_figure(_within(curves, condition), first_runs, items[0].cell, everyone)
         slug = re.sub(r"[^a-z0-9]+", "-", instance.lower()).strip("-")[:40]
-        image = save_figure(figure, folder, f"{i:02}-{slug}-c{capacity:g}-T{horizon}")
+        name = f"{i:02}-{slug}-c{capacity:g}-T{horizon}"
+        sweep = sweep_figure(items)
+        ranking, pairs = _within(ranked(summary), condition), _within(differences, condition)
+        against_best = len(pairs) > _MAX_PAIRS
         sections.append(
             {
                 "title": f"{instance}, capacity {capacity:g}, {horizon:,} customers",
-                "seed": cell.seed,
-                "image": base64.b64encode(image.read_bytes()).decode(),
-                "summary": readable(_within(summary, condition).sort_values("regret")),
-                "differences": readable(_within(differences, condition)),
+                "seed": items[0].cell.seed,
+                "image": _embedded(figure, folder, name),
+                "sweep": sweep and _embedded(sweep, folder, f"{name}-sweep"),
+                "summary": readable(ranking),
+                "against_best": against_best,
+                "differences": readable(
+                    pairs[pairs.other == pairs.other.iloc[0]] if against_best else pairs
+                ),
             }
         )
     return sections
+
+
+def _embedded(figure: Figure, folder: Path, name: str) -> str:
+    return base64.b64encode(save_figure(figure, folder, name).read_bytes()).decode()
+
+
+def _failure_counts(failures: pd.DataFrame) -> pd.DataFrame:
+    groups = failures.groupby([*CONDITION, "agent"], sort=False)
+    return groups.agg(failed=("run", "size"), error=("error", "first")).reset_index()
 
 
 def _within(table: pd.DataFrame, condition: tuple[str, float, int]) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from ..support.text import to_csv
 from . import main_figures, printed
 
 _QUICK_RUNS = 4
+_CELL = ["capacity", "agent", "horizon"]
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def reproduce(
         ],
         columns=["capacity", "agent", "horizon", "bins", "paper"],
     )
-    cells = paper.merge(results.summary().drop(columns=["instance", "p95"]))
+    cells = paper.merge(results.summary()[[*_CELL, "runs", "regret", "se", "low", "high"]])
     cells["gap"] = cells.regret / cells.paper - 1
     fits = pd.DataFrame(
         [_fit(name, cells[cells.agent == name]) for name in printed.FITS],

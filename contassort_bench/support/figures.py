@@ -1,5 +1,6 @@
 """What all figures share."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -19,6 +20,16 @@ def new_figure(width: float, height: float) -> Figure:
 def literal(label: str) -> str:
     """Keep matplotlib from reading a label as mathematics, or hiding it from a legend."""
     return (" " if label.startswith("_") else "") + label.replace("$", r"\$")
+
+
+def short_labels(labels: Iterable[str], width: int = 44) -> list[str]:
+    """Labels cut in the middle to fit a figure; those that then look alike are numbered."""
+    texts = [" ".join(label.split()) for label in labels]
+    cut = [t if len(t) <= width else f"{t[: width // 3]}…{t[-2 * width // 3 :]}" for t in texts]
+    return [
+        literal(text if cut.count(text) == 1 else f"{text} [{rank}]")
+        for rank, text in enumerate(cut, 1)
+    ]
 
 
 def save_figure(figure: Figure, folder: Path, name: str) -> Path:

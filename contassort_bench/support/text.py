@@ -38,6 +38,13 @@ def with_margin(mean: float, margin: float) -> str:
     return f"{mean:,.{places}f} ± {margin:,.{places}f}"
 
 
+def as_given(value: Any) -> str:
+    """A value that the user chose, so not rounded; blank if there is none."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    return "" if value is None else str(value)
+
+
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Format every cell, and fold ``se``, ``low`` and ``high`` into the mean before them."""
     columns: dict[str, list[str]] = {}
@@ -47,8 +54,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
         if following == "se":
             margins = table["high"] - values
             columns[f"{name} ± 95%"] = list(map(with_margin, values, margins))
-        elif name == "capacity":
-            columns[name] = [f"{value:g}" for value in values]
+        elif name == "capacity" or ("p95" in names and names.index(name) > names.index("p95")):
+            columns[name] = list(map(as_given, values))  # a summary ends with its parameters
         elif name not in ("se", "low", "high"):
             formats: dict[str, Any] = {
                 "f": number,

@@ -27,12 +27,6 @@ def parse_call(text: str) -> tuple[str, dict[str, Any]]:
         ) from None
 
 
-def format_call(name: str, parameters: Mapping[str, Any]) -> str:
-    """The inverse of ``parse_call``."""
-    listed = ", ".join(f"{key}={value!r}" for key, value in parameters.items())
-    return f"{name}({listed})" if listed else name
-
-
 def check_parameters(name: str, function: Callable[..., Any], given: Mapping[str, Any]) -> None:
     """Refuse a parameter that ``function`` does not take, listing those it does."""
     accepted = inspect.signature(function).parameters

@@ -86,3 +86,30 @@ def test_predict_learns_within_an_episode_and_forgets_between():
             action, _ = agent.predict(observation, episode_start=np.array([t == 0]))
             np.testing.assert_allclose(action, expected[t], atol=1e-6)
             observation = env.step(action)[0]
+
+
+# Stored runs are reused until the revision changes. If a figure moves, raise the agent's revision.
+REGRETS = {
+    ("sap", 1): 0.3424,
+    ("ducb", 1): 92.0941,
+    ("aducb", 1): 10.0157,
+    ("dts", 1): 12.7542,
+    ("dtr", 1): 2.4339,
+    ("smooth", 1): 2.008,
+    ("random", 1): 67.2072,
+    ("oracle", 1): 0.0,
+    ("ppo", 1): 50.2183,
+    ("a2c", 1): 44.7101,
+    ("sac", 1): 58.3101,
+    ("td3", 1): 58.1107,
+}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_behaviour_changes_only_with_the_revision(name):
+    env = make(instance="two-tariffs", capacity=1 if name in ("sap", "dtr") else 0.6)
+    agent = agents.make(name, env, seed=1)
+    env.reset(seed=0)
+    assert play(env, agent, 700)[-1][2] == pytest.approx(
+        REGRETS[name, agent.revision], rel=1e-3, abs=1e-4
+    )

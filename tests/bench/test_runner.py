@@ -1,8 +1,6 @@
 import dataclasses
 import json
 import subprocess
-import sys
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -12,37 +10,9 @@ import agents
 from contassort_bench import Experiment, Results, RunsFailed, run
 from contassort_env import Instance, catalog
 
-from support import ROOT, python
+from support import COMMAND, FIXED, ROOT, outcomes, python, stamps, wait_for
 
 SMALL = Experiment(agents=["dts", "sap"], horizons=200, runs=4)
-COMMAND = [sys.executable, "-m", "contassort_bench"]
-FIXED = """
-from contassort_env import Assortment
-
-class Fixed:
-    def __init__(self, problem, seed=None, left=0.5):
-        self.action = problem.action_space.encode(Assortment([(left, 1)]))
-    def act(self):
-        return self.action
-    def update(self, action, observation, reward):
-        pass
-"""
-
-
-def outcomes(results):
-    table = results.runs.drop(columns="seconds")
-    return table.sort_values(list(table.columns), ignore_index=True)
-
-
-def stamps(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.glob("runs/*/[0-9]*.json")}
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 180
-    while not condition():
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
 
 
 def test_results_do_not_depend_on_jobs_or_order():
@@ -201,39 +171,6 @@ def test_kill_then_two_commands_at_once_equal_an_unbroken_run(tmp_path):
     unbroken = run(Experiment(agents=["dts", "dtr"], horizons=5000, runs=60), jobs=1)
     assert outcomes(Results(tmp_path)).equals(outcomes(unbroken))
     assert len(pd.read_csv(tmp_path / "runs.csv")) == 120
-
-
-def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
-    from distributed import Client
-
-    dask, address_file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
-    loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    shared = [*loopback, f"--scheduler-file={address_file}"]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port=0", *shared], cwd=tmp_path)]
-    try:
-        worker = [*dask, "worker", "--nthreads=1", "--no-nanny", *shared]
-        processes += [subprocess.Popen(worker, cwd=tmp_path) for _ in range(2)]
-        wait_for(address_file.exists)
-        with Client(scheduler_file=str(address_file)) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
-        (tmp_path / "mine.py").write_text(FIXED)
-        names, out = ["dts", f"{tmp_path}/mine.py:Fixed"], tmp_path / "out"
-        flags = [*(f"--agent={name}" for name in names), "--horizon=5000", "--runs=60"]
-        runner = subprocess.Popen(
-            [*COMMAND, "run", *flags, f"--out={out}", f"--scheduler={address}"]
-        )
-        processes.append(runner)
-        wait_for(lambda: stamps(out) or runner.poll() is not None)
-        processes[1].kill()
-        assert 0 < len(stamps(out)) < 120
-        assert runner.wait(180) == 0
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-    local = run(Experiment(agents=names, horizons=5000, runs=60), jobs=1)
-    assert outcomes(Results(out)).equals(outcomes(local))
 
 
 def test_curves_are_bounded_and_versions_recorded(tmp_path):

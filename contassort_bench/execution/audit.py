@@ -1,0 +1,101 @@
+"""What a reader of a folder's tables should be told: failures, and things that do not mix."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .store import Cell, meanings
+
+
+@dataclass(frozen=True)
+class CellRuns:
+    """A cell with all that the folder holds of it."""
+
+    cell: Cell
+    configuration: dict[str, Any]
+    records: list[dict[str, Any]]
+    failures: list[dict[str, Any]]
+
+    @property
+    def agent(self) -> dict[str, Any]:
+        """The agent's ``name`` and ``parameters`` and, unless it is built in, its ``code``."""
+        return self.configuration.get("agent", {"name": self.cell.agent, "parameters": {}})
+
+    @property
+    def kind(self) -> tuple[str, str | None]:
+        """What agents that differ only in their parameters share."""
+        return self.agent["name"], self.agent.get("code")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The parameters as table cells: lists, files and objects become short texts."""
+        return {name: _as_cell(value) for name, value in self.agent["parameters"].items()}
+
+
+def varying_parameters(cells: Sequence[CellRuns]) -> list[str]:
+    """The parameters to which one kind of agent is given different values."""
+    values = defaultdict(set)
+    kinds: dict[Any, dict[str, None]] = defaultdict(dict)
+    for item in cells:
+        kinds[item.kind].update(dict.fromkeys(item.parameters))
+    for item in cells:
+        parameters = item.parameters
+        for name in kinds[item.kind]:
+            values[item.kind, name].add(repr(parameters.get(name)))
+    return list(dict.fromkeys(name for (_, name), seen in values.items() if len(seen) > 1))
+
+
+def mixed_labels(cells: Sequence[CellRuns]) -> tuple[list[str], list[str]]:
+    """The labels that stand for more than one agent, and those for more than one market."""
+    agents, markets = defaultdict(set), defaultdict(set)
+    for item in cells:
+        if item.configuration:
+            agent, market = meanings(item.configuration)
+            agents[item.cell.agent].add(agent)
+            markets[item.cell.instance].add(market)
+    return (
+        [label for label, seen in agents.items() if len(seen) > 1],
+        [label for label, seen in markets.items() if len(seen) > 1],
+    )
+
+
+def caveats(cells: Sequence[CellRuns]) -> list[str]:
+    """One line for each thing that qualifies these cells' figures."""
+    lines = [line for item in cells for line in _caveats_of(item)]
+    for labels, what in zip(mixed_labels(cells), ("agents or parameters", "markets"), strict=True):
+        lines += [
+            f"the label {label} stands for different {what} in different conditions, so its "
+            "score and growth rate mix them"
+            for label in labels
+        ]
+    return list(dict.fromkeys(lines))
+
+
+def _caveats_of(item: CellRuns) -> Iterator[str]:
+    cell = item.cell
+    place = f"{cell.instance} at capacity {cell.capacity:g}, horizon {cell.horizon}"
+    if failed := len(item.failures):
+        yield (
+            f"{cell.agent} failed in {failed} of {failed + len(item.records)} runs on {place}; "
+            "its means leave those out"
+        )
+    versions = defaultdict(set)
+    for listed in {id(record["versions"]): record["versions"] for record in item.records}.values():
+        for package, version in listed.items():
+            versions[package].add(version)
+    if mixed := [f"{p} {' and '.join(sorted(v))}" for p, v in versions.items() if len(v) > 1]:
+        yield f"the runs of {cell.agent} on {place} mix versions: {', '.join(mixed)}"
+    if any(record.get("changes_shared_state") for record in item.records):
+        yield (
+            f"{cell.agent} changes its class attributes or globals as it runs; each run started "
+            "from a copy of its own, and yours are untouched"
+        )
+
+
+def _as_cell(value: Any) -> Any:
+    if isinstance(value, dict) and value.keys() in ({"file"}, {"object"}):
+        ((kind, digest),) = value.items()
+        return f"{kind} {str(digest)[:6]}"
+    return json.dumps(value) if isinstance(value, dict | list) else value

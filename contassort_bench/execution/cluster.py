@@ -1,0 +1,86 @@
+"""Running tasks on a Dask cluster."""
+
+import logging
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from contassort_env.support.extras import require
+
+_PATIENCE_SECONDS = 10
+_POLL_SECONDS = 2
+
+
+def on_cluster(
+    function: Callable[..., Any], tasks: Iterator[tuple[Any, ...]], scheduler: str
+) -> Generator[Any, None, None]:
+    """Yield ``function(*task)`` for each task as it finishes."""
+    require("cluster")
+    from distributed import Client, KilledWorker
+
+    with _quiet("distributed", "tornado", "asyncio"):
+        try:
+            client = Client(scheduler, timeout=_PATIENCE_SECONDS, set_as_default=False)
+        except OSError as error:
+            raise ConnectionError(f"no Dask scheduler answers at {scheduler}") from error
+        try:
+            yield from _outcomes(client, function, tasks, scheduler)
+        except KilledWorker as error:
+            raise ChildProcessError(
+                "one task killed several Dask workers; finished runs are kept"
+            ) from error
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, CancelledError | OSError):
+                raise
+            raise ConnectionError(
+                f"lost the Dask scheduler at {scheduler}; finished runs are kept"
+            ) from error
+        finally:
+            with suppress(Exception):  # closing fails too once the scheduler is gone
+                client.close()
+
+
+def _outcomes(
+    client: Any, function: Callable[..., Any], tasks: Iterator[tuple[Any, ...]], scheduler: str
+) -> Iterator[Any]:
+    from distributed import wait
+
+    pending, warned = set[Any](), False
+    while True:
+        threads = sum(client.nthreads().values())
+        for task in islice(tasks, max(4 * max(threads, 1) - len(pending), 0)):
+            # As a partial, the arguments reach the worker without Dask looking inside them.
+            pending.add(client.submit(partial(function, *task), pure=False))
+        if not pending:
+            return
+        try:
+            with client.as_current():
+                wait(pending, _POLL_SECONDS, return_when="FIRST_COMPLETED")
+        except TimeoutError:
+            # Waiting is right: an adaptive cluster starts workers only once it has tasks.
+            if not threads and not warned:
+                message = f"the Dask scheduler at {scheduler} has no workers; waiting for one"
+                warnings.warn(message, stacklevel=1)
+                warned = True
+        for future in [future for future in pending if future.done()]:
+            pending.remove(future)
+            yield future.result()
+            future.release()
+
+
+@contextmanager
+def _quiet(*names: str) -> Iterator[None]:
+    """Dask logs pages of tracebacks about a lost scheduler, for which we have one line."""
+    known = [name for name in list(logging.root.manager.loggerDict) if name.startswith(names)]
+    loggers = {logger: logger.level for logger in map(logging.getLogger, known)}
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in loggers.items():
+            logger.setLevel(level)

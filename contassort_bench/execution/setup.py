@@ -1,0 +1,97 @@
+"""What determines a run, and how its env and agent are built from that."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from contassort_env import ContinuousAssortmentEnv
+
+from ..entrants.bundle import Bundle
+from ..entrants.entrant import Entrant
+from ..entrants.origins import Origin, origin_of
+from ..support.our_agents import agents
+from .isolation import seeded_globals
+
+_CUSTOMERS, _AGENT, _ACTION_SPACE, _GLOBALS, _MARKET_GLOBALS = range(5)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A market or a family of them, with a horizon and the seed of its customers."""
+
+    source: Bundle
+    capacity: float
+    horizon: int
+    seed: int
+    instance_seed: int | None
+
+    def make_env(self, run: int, **arguments: Any) -> ContinuousAssortmentEnv:
+        """The run's env, already reset. Its customers depend on the seed and the run alone."""
+        with self.source.opened() as source, self.isolated(self.source, run, _MARKET_GLOBALS):
+            env = ContinuousAssortmentEnv(
+                source, self.capacity, self.horizon, instance_seed=self.instance_seed, **arguments
+            )
+            env.reset(seed=self.seed_of(run, _CUSTOMERS))
+        return env
+
+    def seed_of(self, run: int, role: int) -> int:
+        """A 64-bit seed that no other run or role shares."""
+        sequence = np.random.SeedSequence(self.seed, spawn_key=(run, role))
+        return int(sequence.generate_state(1, np.uint64)[0])
+
+    def isolated(self, bundle: Bundle, run: int, role: int) -> Any:
+        """A context in which the user's code, if there is any, meets seeded global generators."""
+        if not bundle.has_user_code:
+            return nullcontext()
+        if "torch" in bundle.libraries:  # the code may import it only as it runs
+            with suppress(ImportError):
+                import_module("torch")
+        return seeded_globals(self.seed_of(run, role) % 2**32)
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that determines a run, but its number."""
+
+    entrant: Entrant
+    condition: Condition
+
+    @property
+    def bundles(self) -> tuple[Bundle, Bundle]:
+        """The agent's and the market's."""
+        return self.entrant.bundle, self.condition.source
+
+    @property
+    def doubt(self) -> str | None:
+        """Why these runs cannot leave this process, if they cannot."""
+        return self.entrant.bundle.doubt or self.condition.source.doubt
+
+    @contextmanager
+    def started(self, run: int) -> Iterator[tuple[ContinuousAssortmentEnv, Any]]:
+        """The run's env and agent, with ``max_intervals`` raised if the agent asks."""
+        with ExitStack() as stack:
+            try:
+                pair = stack.enter_context(self._built(run))
+            except agents.UnsuitableProblem as error:
+                if error.intervals_needed is None:
+                    raise
+                pair = stack.enter_context(self._built(run, max_intervals=error.intervals_needed))
+            yield pair
+
+    @contextmanager
+    def _built(self, run: int, **arguments: Any) -> Iterator[tuple[ContinuousAssortmentEnv, Any]]:
+        condition = self.condition
+        env, seed = condition.make_env(run, **arguments), condition.seed_of(run, _AGENT)
+        if not self.entrant.is_built_in:
+            env.action_space.seed(condition.seed_of(run, _ACTION_SPACE))
+        with (
+            self.entrant.opened() as (kind, parameters),
+            condition.isolated(self.entrant.bundle, run, _GLOBALS),
+        ):
+            if origin_of(getattr(kind.__init__, "__module__", None)) is not Origin.OURS:
+                seed %= 2**32  # the most that NumPy's and Stable-Baselines3's seeding takes
+            yield env, agents.make(kind, env, seed, **parameters)

@@ -1,0 +1,74 @@
+import pickle
+import random
+from random import random as uniform
+
+import numpy as np
+import pytest
+
+import agents
+from contassort_bench import Experiment, run
+from contassort_env import Assortment
+
+EARNED = [1, 0.9]
+
+
+class Averaging(agents.Random):
+    """Offers what earns more than the average so far, which it keeps in the place it is told."""
+
+    totals = [1, 0.9]  # noqa: RUF012
+
+    def __init__(self, problem, seed=None, place="own", prior=None):
+        places = {"own": [1, 0.9], "parameter": prior, "class": self.totals, "global": EARNED}
+        self.kept = places[place]
+        super().__init__(problem, seed)
+
+    def act(self):
+        return self.problem.action_space.encode(Assortment([(self.kept[1] / self.kept[0], 1)]))
+
+    def update(self, action, observation, reward):
+        self.kept[0] += 1
+        self.kept[1] += reward
+        pickle.dumps(type(self))  # as an agent that saves checkpoints would
+
+
+def regrets(agent, jobs=1):
+    return run(Experiment(agents=[agent], horizons=30, runs=8), jobs=jobs).runs.regret.tolist()
+
+
+@pytest.mark.parametrize("place", ["parameter", "class", "global"])
+def test_nothing_leaks_from_run_to_run(place):
+    agent = {"name": Averaging, "place": place, "prior": np.array([1, 0.9])}
+    assert regrets(agent) == regrets(agent, jobs=2) == regrets(Averaging)
+    assert Averaging.totals == EARNED == agent["prior"].tolist() == [1, 0.9]
+    notes = run(Experiment(agents=[agent], horizons=3, runs=1), jobs=1).notes
+    assert any("class attributes or globals" in note for note in notes) == (place != "parameter")
+
+
+@pytest.mark.parametrize("source", ["space", "seed", "numpy", "python", "torch"])
+def test_every_source_of_randomness_is_seeded(source):
+    class Drawing:
+        def __init__(self, problem, seed=None):
+            self.space, self.legacy = problem.action_space, np.random.RandomState(seed)
+
+        def act(self):
+            if source == "torch":
+                import torch
+
+                return torch.rand(64).numpy()
+            draw = {"seed": self.legacy.rand, "numpy": np.random.rand, "python": uniform}.get(
+                source
+            )
+            return [draw() for _ in range(64)] if draw else self.space.sample()
+
+        def update(self, *_):
+            pass
+
+    state = random.getstate()
+    first = regrets(Drawing)
+    assert first == regrets(Drawing, jobs=2)
+    assert len(set(first)) == 8
+    assert random.getstate() == state
+
+
+def test_a_subclass_with_our_constructor_keeps_our_seeds():
+    assert regrets(type("Mine", (agents.DTS,), {})) == regrets("dts")

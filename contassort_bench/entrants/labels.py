@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .origins import Unidentifiable
+from .scope import PRIVATE
 from .survey import Survey
 
 
@@ -59,7 +60,7 @@ def _spell(value: Any) -> str:
     if isinstance(value, set | frozenset) and value:
         return "{" + ", ".join(sorted(map(_spell, value))) + "}"
     text = repr(value)
-    unstable = any(mark in text for mark in (" at 0x", "\n", "_contassort_user_"))
+    unstable = any(mark in text for mark in (" at 0x", "\n", PRIVATE))
     if isinstance(value, str) or not unstable:
         return text
     name = getattr(value, "__name__", type(value).__name__)

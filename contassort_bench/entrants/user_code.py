@@ -3,13 +3,12 @@
 import os
 import sys
 from importlib import import_module
-from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from .fingerprint import digest
-from .scope import Scope
+from .scope import PRIVATE, Scope, refresh_helpers, run_file
 
 
 def local_file(place: str, folder: Path = Path()) -> Path | None:
@@ -30,6 +29,7 @@ def find(reference: str) -> tuple[Any, Scope]:
     scope = Scope(path.resolve().parent if path else None)
     try:
         with scope.entered():
+            refresh_helpers()
             module = _execute(path.resolve()) if path else import_module(place)
     except Exception as error:
         raise ImportError(f"cannot import {place}: {type(error).__name__}: {error}") from error
@@ -40,10 +40,10 @@ def find(reference: str) -> tuple[Any, Scope]:
 
 def _execute(path: Path) -> ModuleType:
     # A private package for the file's folder: relative imports work, and no name can clash.
-    package = ModuleType("_contassort_user_" + digest(os.fsencode(path.parent)))
+    package = ModuleType(PRIVATE + digest(os.fsencode(path.parent)))
     package.__path__ = [str(path.parent)]
     module = ModuleType(f"{package.__name__}.{path.stem}")
     module.__file__, module.__package__ = str(path), package.__name__
     sys.modules.update({package.__name__: package, module.__name__: module})
-    exec(compile(decode_source(path.read_bytes()), path, "exec"), vars(module))
+    run_file(path, module)
     return module

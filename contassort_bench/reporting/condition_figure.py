@@ -47,6 +47,9 @@ def condition_figure(
     at_the_end.set_yticks(range(-2, len(final)), ["preference v", "optimum", *names])
     at_the_end.set(ylim=(len(final) - 0.4, -3.1))
 
+    if _OTHERS in colours:  # the worst would flatten the coloured curves
+        over_time.set(ylim=(0, 2 * final.regret.iloc[len(_DISTINCT) - 1] or None))
+
     # The oracle's rounding-sized regret would stretch a logarithmic axis over many empty decades.
     visible = final.regret[final.regret > 1e-7 * final.regret.max()]
     if len(visible) and visible.max() > _LOG_SCALE_SPREAD * visible.min():
@@ -67,7 +70,7 @@ def _draw_curves(
             axes.plot(curve.customers, curve.regret, c=colour, linewidth=0.7, zorder=0)
         else:
             axes.plot(curve.customers, curve.regret, c=colour, label=name)
-            axes.fill_between(curve.customers, curve.low, curve.high, fc=colour, alpha=0.2)
+            axes.fill_between(curve.customers, curve.low, curve.high, fc=colour, alpha=0.15)
     if others := colours.count(_OTHERS):
         axes.plot([], [], c=_OTHERS, linewidth=0.7, label=f"{others} more, ranked below")
     axes.set(title="Mean regret, with 95% bands", xlabel="customers", ylabel="cumulative regret")

@@ -25,6 +25,10 @@ class UnsuitableProblem(ValueError):
         self.intervals_needed = intervals_needed
 
 
+class AssumptionWarning(UserWarning):
+    """Something about an agent had to be assumed. The runner gives it once, as a note."""
+
+
 class Agent(ABC):
     """A seller. Subclasses write ``act`` and ``update``, and set up their state in ``start``.
 

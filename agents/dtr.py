@@ -5,6 +5,7 @@ import math
 from contassort_env.numerics.compiled import Floats32
 
 from .parts.binned import BinnedAgent
+from .parts.feedback import OwnOffers
 
 
 class DTR(BinnedAgent):
@@ -31,15 +32,20 @@ class DTR(BinnedAgent):
         _, highest = self.problem.revenue.range
         self._scale = highest if highest > 0 else 1.0
         self._log_horizon = math.log(max(self.problem.horizon, 2))
+        self._offers = OwnOffers(type(self).__name__, self.problem.action_space)
         self._begin_stage(0.0, 1.0)
 
     def act(self) -> Floats32:
         """Offer L(y) to explore, or L(a) to exploit."""
-        return (self._explore if self._exploring else self._exploit).copy()
+        action = (self._explore if self._exploring else self._exploit).copy()
+        return self._offers.made(action, (self._y, self._exploring))
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Narrow the confidence interval, or finish a repeat."""
-        if self._exploring:
+        y, explored = self._offers.answered(action) or (self._y, self._exploring)
+        if y != self._y:  # late feedback from a stage that has ended
+            return
+        if explored:
             self._trials += 1
             self._earned += reward / self._scale
             mean, radius = self._earned / self._trials, math.sqrt(self._log_horizon / self._trials)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from contassort_env import Problem
-from contassort_env.numerics.compiled import Booleans, Floats, kernel
+from contassort_env.numerics.compiled import Floats, kernel
 from contassort_env.support.checks import positive_number
 
 from .base import Seed
@@ -36,10 +36,11 @@ class DUCB(EpochAgent):
         """Put every bound at 1."""
         super().start()
         self._bounds = np.ones(self.bins)
+        self._counted = np.zeros(self.bins)  # T_i when the bound was set
 
     def _weights(self) -> Floats:
         width = self.exploration * math.log(math.sqrt(self.bins) * self._epochs + 1)
-        _refresh(self._bounds, self._offered, self._sales, self._epochs_offered, width)
+        _refresh(self._bounds, self._counted, self._sales, self._epochs_offered, width)
         return self._bounds
 
 
@@ -51,10 +52,9 @@ class ADUCB(DUCB):
 
 
 @kernel
-def _refresh(
-    bounds: Floats, offered: Booleans, sales: Floats, epochs: Floats, width: float
-) -> None:
+def _refresh(bounds: Floats, counted: Floats, sales: Floats, epochs: Floats, width: float) -> None:
     for i in range(len(bounds)):
-        if offered[i]:
+        if epochs[i] > counted[i]:
+            counted[i] = epochs[i]
             mean, bonus = sales[i] / epochs[i], width / epochs[i]
             bounds[i] = mean + math.sqrt(mean * bonus) + bonus

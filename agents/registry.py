@@ -3,12 +3,15 @@
 from importlib import import_module
 from typing import Any
 
+import gymnasium as gym
+
 from contassort_env import Problem
 from contassort_env.support.calls import check_parameters
 from contassort_env.support.checks import one_of
+from contassort_env.wrappers.layers import require_own_actions, require_own_observations
 
 from .base import Agent, Seed
-from .baselines import Oracle
+from .baselines import Oracle, Random
 
 # name: (module, class, description). Modules load on demand, since the RL ones need torch.
 _AGENTS = {
@@ -44,6 +47,7 @@ def make(name: str | type[Agent], env: Any, seed: Seed = None, **parameters: Any
 
     Raises:
         UnsuitableProblem: the agent cannot serve this env; the message gives the remedy.
+        TypeError: the env's wrappers change what actions or observations mean.
     """
     kind = name if isinstance(name, type) else agent_class(name)
     check_parameters(kind.__name__, kind, parameters)
@@ -52,4 +56,7 @@ def make(name: str | type[Agent], env: Any, seed: Seed = None, **parameters: Any
     problem = getattr(getattr(env, "unwrapped", None), "problem", env)
     if not isinstance(problem, Problem):
         raise TypeError(f"expected a contassort env or its Problem, got {type(env).__name__}")
+    if kind is not Random and isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
+        require_own_observations(env, kind.__name__)
+        require_own_actions(env, kind.__name__)
     return kind(problem, seed=seed, **parameters)

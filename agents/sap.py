@@ -5,6 +5,7 @@ from contassort_env.numerics.compiled import Floats32
 from contassort_env.support.checks import finite_number, positive_number
 
 from .base import Agent, Seed
+from .parts.feedback import OwnOffers
 
 
 class SAP(Agent):
@@ -37,12 +38,14 @@ class SAP(Agent):
         """Put t = 1 and ρ = ρ_1."""
         self._t = 1
         self.threshold = self.initial_threshold
+        self._offers = OwnOffers(type(self).__name__, self.problem.action_space)
 
     def act(self) -> Floats32:
         """Offer every product that earns at least ρ_t."""
-        return self.problem.level_action(self.threshold)
+        return self._offers.made(self.problem.level_action(self.threshold))
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Move ρ towards the revenue just earned."""
+        self._offers.answered(action)
         self.threshold += self.alpha / (self._t + self.beta) * (float(reward) - self.threshold)
         self._t += 1

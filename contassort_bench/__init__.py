@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .experiment import Experiment
     from .fitting.fit import Fit, fit
+    from .policy import Policy
     from .replaying import replay
     from .reporting.page import report
     from .reproduction.predictive import reproduce_predictive
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Experiment",
     "Fit",
+    "Policy",
     "Reproduction",
     "Results",
     "RunsFailed",
@@ -33,6 +35,7 @@ __all__ = [
 _HOMES = {
     "Experiment": "experiment",
     "Fit": "fitting.fit",
+    "Policy": "policy",
     "Reproduction": "reproduction.regret",
     "Results": "results",
     "RunsFailed": "runner",

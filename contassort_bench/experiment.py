@@ -22,8 +22,8 @@ class Experiment:
 
     Attributes:
         agents: names such as ``"ducb(bins=64)"``, ``"file.py:Class"`` or ``"model.zip"``; classes;
-            or tables such as ``{"name": "ducb", "label": "fine", "bins": 64}``. A parameter
-            ``"sweep": {"bins": [8, 16]}`` makes an agent of each combination of its values.
+            ``Policy`` objects; or tables such as ``{"name": "ducb", "label": "fine", "bins": 64}``.
+            A parameter ``"sweep": {"bins": [8, 16]}`` makes an agent of each combination of values.
         instances: anything ``gym.make`` takes as ``instance``, or a table of those by label.
             By default ``bimodal``, or none if ``suite`` is set.
         capacities: by default each instance's own.

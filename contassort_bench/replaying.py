@@ -1,16 +1,20 @@
 """A run again, customer by customer."""
 
+import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from contassort_env.engine.episode import episode_of
 from contassort_env.support.checks import whole_number
 
 from .execution.plan import Job, make_plan
+from .execution.simulation import play
+from .execution.watchers import Transcript
 from .experiment import MAX_RUNS, Experiment
+from .support.our_agents import agents
 
 _MAX_ROWS = 5_000_000
 
@@ -28,16 +32,17 @@ def replay(experiment: Experiment | Sequence[Experiment], run: int = 0) -> pd.Da
 
 
 def _customers(job: Job, run: int) -> pd.DataFrame:
-    cell, rows = job.cell, list[tuple[Any, ...]]()
-    with threadpool_limits(1), job.setup.started(run) as (env, agent):
-        for customer in range(1, cell.horizon + 1):
-            action = agent.act()
-            observation, reward, _, _, info = env.step(action)
-            offer = env.action_space.decode(action)
-            x = float(observation[1]) if observation[0] else np.nan
-            rows.append((customer, offer, bool(observation[0]), x, reward, info["regret"]))
-            agent.update(action, observation, reward)
-    table = pd.DataFrame(rows, columns=["customer", "offer", "purchased", "x", "reward", "regret"])
+    cell, transcript = job.cell, Transcript()
+    with (
+        warnings.catch_warnings(action="ignore", category=agents.base.AssumptionWarning),
+        threadpool_limits(1),
+        job.setup.started(run) as (env, agent),
+    ):
+        episode_of(env).watchers.append(transcript)
+        play(env, agent, [cell.horizon])
+    columns = ["offer", "purchased", "x", "reward", "regret"]
+    table = pd.DataFrame(transcript.rows[: cell.horizon], columns=columns)
+    table.insert(0, "customer", np.arange(1, cell.horizon + 1))
     for name in ("horizon", "capacity", "instance", "agent"):
         table.insert(0, name, getattr(cell, name))
     return table

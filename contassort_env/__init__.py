@@ -43,6 +43,13 @@ for _id, _arguments in _ENVS.items():
         kwargs=_arguments,
     )
 
+_gym.register(
+    "ContinuousAssortmentScores-v0",
+    entry_point="contassort_env.wrappers.presets:scores",
+    vector_entry_point="contassort_env.wrappers.presets:scores",
+    kwargs={"capacity": 0.5},
+)
+
 # Pickled env specs of release 1 name these modules by their old paths.
 _MOVED = {
     "actions": "wrappers.action_maps",

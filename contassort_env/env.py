@@ -1,19 +1,18 @@
 """The Gymnasium environment."""
 
-from collections import deque
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from .assortment import Assortment
 from .catalog import InstanceLike
-from .engine.dynamics import NO_PURCHASE, step_info, step_one
-from .engine.frames import Renderer, Scene
-from .engine.settings import NEEDS_RESET, RECENT_CUSTOMERS, RENDER_MODES, Settings
+from .engine.counts import Counts
+from .engine.dynamics import step_info
+from .engine.episode import Episode
+from .engine.frames import Renderer
+from .engine.settings import RENDER_MODES, Settings
 from .instance import Instance
 from .numerics.compiled import Floats32
-from .numerics.offers import NAN_ACTION, as_float32
 from .problem import Problem
 from .spaces import IntervalUnion
 
@@ -76,20 +75,14 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         self.observation_space = self._settings.observation_space
         self.render_mode = render_mode
         self._renderer = Renderer(render_mode)
-        self._instance = self._settings.first_instance
-        self._problem = self._settings.problem(self._instance)
-        self._action_shape = self.action_space.shape
-        # An action is decoded into the spare, so that a refused one changes nothing.
-        self._offer, self._spare = (np.zeros((self.action_space.max_intervals, 2)) for _ in "ab")
-        self._recent: deque[float] = deque(maxlen=RECENT_CUSTOMERS)
-        self._stream: int | None = None
-        self._intervals = self._customers = 0
-        self._best_revenue = self._regret = 0.0
+        self._episode = Episode(self._settings)
+        self._problem = self._settings.problem(self._episode.instance)
+        self._stride = 0  # set by `periods`, to have the next step serve that many customers
 
     @property
     def instance(self) -> Instance:
         """The true market of this episode, for evaluation."""
-        return self._instance
+        return self._episode.instance
 
     @property
     def problem(self) -> Problem:
@@ -101,57 +94,34 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
     ) -> tuple[Floats32, dict[str, Any]]:
         """Start an episode."""
         super().reset(seed=seed)
-        instance, self._stream = self._settings.start_episode(self.np_random, options)
-        if instance is not self._instance:
-            self._instance, self._problem = instance, self._settings.problem(instance)
-        self._best_revenue = instance.optimum().revenue
-        self._intervals, self._customers, self._regret = 0, 0, 0.0
-        self._recent.clear()
+        instance, stream = self._settings.start_episode(self.np_random, options)
+        if instance is not self._episode.instance:
+            self._problem = self._settings.problem(instance)
+        self._episode.begin(instance, stream)
+        self._stride = 0
         if self.render_mode == "human":
             self.render()
         return np.zeros(2, np.float32), step_info(0.0, 0.0, 0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Make an offer to one customer."""
-        if self._stream is None:
-            raise gym.error.ResetNeeded(NEEDS_RESET)
-        if isinstance(action, Assortment):
-            action = self.action_space.encode(action)
-        instance, settings = self._instance, self._settings
-        intervals, volume, shrunk, x, reward, expected = step_one(
-            instance._table,
-            as_float32(action, self._action_shape),
-            instance.capacity,
-            self._spare,
-            self._stream,
-            self._customers,
-        )
-        if intervals < 0:
-            raise ValueError(NAN_ACTION)
-        if shrunk and settings.strict:
-            raise settings.over_capacity_error()
-
-        self._offer, self._spare, self._intervals = self._spare, self._offer, intervals
-        self._customers += 1
-        self._recent.append(x)
-        regret = self._best_revenue - expected
-        self._regret += regret
-        observation = np.zeros(2, np.float32)
-        if x != NO_PURCHASE:
-            observation[0], observation[1] = 1.0, x
+        if self._stride:
+            customers, self._stride = self._stride, 0
+            step = self._episode.hold(action, customers)
+        else:
+            step = self._episode.step(action)
         if self.render_mode == "human":
             self.render()
-        info = step_info(regret, self._regret, expected, volume, shrunk)
-        return observation, reward, False, self._customers >= settings.horizon, info
+        return step
 
     def render(self) -> Any:
         """Show v, the offer, the optimum, recent purchases and the regret so far."""
-        offer = Assortment(self._offer[: self._intervals].tolist())
-        purchases = [x for x in self._recent if x != NO_PURCHASE]
-        return self._renderer(
-            Scene(self._instance, offer, purchases, self._customers, self._regret)
-        )
+        return self._renderer(self._episode.scene())
 
     def close(self) -> None:
         """Close the window, if there is one."""
         self._renderer.close()
+
+    def _counts(self, bins: int) -> Counts:
+        """Reached by name through Gymnasium's vector envs."""
+        return self._episode.counts(bins)

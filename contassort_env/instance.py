@@ -103,11 +103,11 @@ class Instance:
 
     def with_capacity(self, capacity: float) -> "Instance":
         """The same market under another capacity."""
-        if valid_capacity(capacity) == self.capacity:
+        if (capacity := valid_capacity(capacity)) == self.capacity:
             return self
         other = copy.copy(self)
         vars(other).pop("_optimum", None)
-        vars(other)["capacity"] = float(capacity)
+        vars(other)["capacity"] = capacity
         return other
 
     def with_value_range(self, value_range: tuple[float, float]) -> Self:

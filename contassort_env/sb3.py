@@ -17,6 +17,7 @@ __all__ = ["VecEnvAdapter"]
 class VecEnvAdapter(VecEnv):
     """Hands a vector env from ``gym.make_vec``, wrapped or not, to Stable-Baselines3.
 
+    Under ``RecordEpisodeStatistics``, Stable-Baselines3 logs ``ep_rew_mean``.
     Any autoreset mode will do. The envs share their attributes, so ``get_attr``, ``set_attr``
     and ``env_method`` act on the vector env as a whole.
     """
@@ -32,7 +33,7 @@ class VecEnvAdapter(VecEnv):
             raise ValueError("the envs of a native vector env must share their reset options")
         seeds: Any = self._seeds
         observations, info = self.env.reset(seed=seeds, options=self._options[0] or None)
-        self.reset_infos = _one_dict_per_env(info)
+        self.reset_infos = _one_dict_per_env(info, self.num_envs)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -45,15 +46,16 @@ class VecEnvAdapter(VecEnv):
         """Step, and restart ended episodes at once, as Stable-Baselines3 expects."""
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
         ended = terminated | truncated
-        infos = _one_dict_per_env(info)
+        infos = _one_dict_per_env(info, self.num_envs)
         if ended.any():
             if self.env.metadata["autoreset_mode"] is AutoresetMode.SAME_STEP:
-                final, final_infos = info["final_obs"], _one_dict_per_env(info["final_info"])
+                final = info["final_obs"]
+                final_infos = _one_dict_per_env(info["final_info"], self.num_envs)
             else:
                 final, final_infos = observations.copy(), infos
                 observations, _ = self.env.reset(options={"reset_mask": ended})
             for i in np.flatnonzero(ended):
-                infos[i] = final_infos[i] | {"terminal_observation": final[i]}
+                infos[i] = infos[i] | final_infos[i] | {"terminal_observation": final[i]}
         for entry, timed_out in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             entry["TimeLimit.truncated"] = timed_out
         return observations, rewards.astype(np.float32), ended, infos
@@ -92,11 +94,18 @@ class VecEnvAdapter(VecEnv):
             raise ValueError("the envs of a native vector env cannot be addressed one by one")
 
 
-def _one_dict_per_env(info: dict[str, Any]) -> list[dict[str, Any]]:
-    keys = [
-        key
-        for key, values in info.items()
-        if isinstance(values, np.ndarray) and not key.startswith(("_", "final_"))
-    ]
-    rows = zip(*(info[key].tolist() for key in keys), strict=True)
-    return [dict(zip(keys, row, strict=True)) for row in rows]
+def _one_dict_per_env(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
+    """Undo Gymnasium's batching, in which ``_key`` says which envs have ``key``."""
+    entries: list[dict[str, Any]] = [{} for _ in range(size)]
+    for key, values in info.items():
+        if key in ("final_obs", "final_info") or (key.startswith("_") and key[1:] in info):
+            continue
+        if isinstance(values, dict):
+            values = _one_dict_per_env(values, size)
+        elif not isinstance(values, np.ndarray) or values.shape[:1] != (size,):
+            values = [values] * size
+        elif values.ndim == 1:
+            values = values.tolist()
+        for i in np.flatnonzero(info.get(f"_{key}", np.ones(size))).tolist():
+            entries[i][key] = values[i]
+    return entries

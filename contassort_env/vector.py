@@ -19,7 +19,7 @@ from .engine.frames import Renderer, Scene
 from .engine.settings import NEEDS_RESET, RECENT_CUSTOMERS, Settings
 from .env import ContinuousAssortmentEnv
 from .instance import Instance
-from .numerics.compiled import Booleans, Floats, Floats32
+from .numerics.compiled import Booleans, Floats, Floats32, Integers
 from .numerics.offers import as_float32
 from .problem import Problem
 from .support.checks import MAX_ENVS, one_of, whole_number
@@ -32,6 +32,8 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
 
     It takes the arguments of ``ContinuousAssortmentEnv``, with ``num_envs`` and ``autoreset_mode``
     (an ``AutoresetMode`` or its value: ``"NextStep"``, ``"SameStep"`` or ``"Disabled"``).
+    ``max_episode_steps`` cuts episodes short, as in ``gym.make``. Sellers are not told of it, so
+    ``horizon`` is usually what you want.
     """
 
     metadata = ContinuousAssortmentEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -47,6 +49,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         instance_seed: int | None = None,
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, high=MAX_ENVS)
         self._settings = settings = Settings(
@@ -56,8 +59,12 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         whole_number("num_envs × max_intervals", pairs, high=_MAX_BATCH_INTERVALS)
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self._mode = AutoresetMode(autoreset_mode)
-        self.metadata = self.metadata | {"autoreset_mode": self._mode}
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self._limit = settings.horizon
+        if max_episode_steps not in (None, -1):
+            self._limit = min(self._limit, whole_number("max_episode_steps", max_episode_steps))
+        self._stride: Integers | None = None  # set by `periods`, for the next step
         self.render_mode = render_mode
         self.single_action_space = settings.action_space
         self.single_observation_space = settings.observation_space
@@ -110,19 +117,20 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Booleans, Booleans, dict[str, Any]]:
         """Make one offer in each env."""
+        strides, self._stride = self._stride, None
         if not self._started:
             raise gym.error.ResetNeeded(NEEDS_RESET)
         waiting, any_waiting = self._ended, self._ended.any()
-        if any_waiting and self._mode is AutoresetMode.DISABLED:
+        if any_waiting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded('an episode ended: call reset(options={"reset_mask": ...})')
         shape = (self.num_envs, *self._settings.action_space.shape)
-        observations, rewards, info = self._batch.step(as_float32(actions, shape), waiting)
+        observations, rewards, info = self._batch.step(as_float32(actions, shape), waiting, strides)
         if any_waiting:
             self._restart(waiting)
-        self._ended = self._batch.customers >= self._settings.horizon
+        self._ended = self._batch.customers >= self._limit
         truncated = self._ended.copy()
         final = {}
-        if self._mode is AutoresetMode.SAME_STEP and truncated.any():
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final = _take_final_step(observations, info, truncated)
             self._restart(truncated)
         self._observations = observations
@@ -154,7 +162,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         customers = int(batch.customers[i])
         recent = list(self._recent)[-customers:] if customers else []
         purchases = [float(step[i, 1]) for step in recent if step[i, 0]]
-        offer = Assortment(batch.offers[i, : batch.intervals[i]].tolist())
+        offer = Assortment(batch.offers[i, : batch.intervals[i], :2].tolist())
         return Scene(batch.instances[i], offer, purchases, customers, float(batch.regrets[i]))
 
 

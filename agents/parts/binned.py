@@ -2,10 +2,13 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from contassort_env import Problem
+from contassort_env.engine.dynamics import NO_PURCHASE
+from contassort_env.estimation.cells import coverage
 from contassort_env.numerics.compiled import Floats, Floats32
 from contassort_env.numerics.functions import bin_centres
 from contassort_env.numerics.level_sets import most_intervals
@@ -13,6 +16,7 @@ from contassort_env.solvers.subsets import best_subset_action, bins_allowed
 from contassort_env.support.checks import MAX_BINS, whole_number
 
 from ..base import Agent, Seed, UnsuitableProblem
+from .feedback import as_action, purchase_in
 
 
 def default_bins(problem: Problem) -> int:
@@ -68,7 +72,7 @@ class EpochAgent(BinnedAgent):
 
     @abstractmethod
     def _weights(self) -> Floats:
-        """The weights to plan the next epoch with; ``_offered`` is still the last epoch's offer."""
+        """The weights to plan the next epoch with."""
 
     def act(self) -> Floats32:
         """This epoch's offer."""
@@ -79,19 +83,25 @@ class EpochAgent(BinnedAgent):
         return self._action.copy()
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
-        """Count a sale, or end the epoch."""
-        if self._action is None:
-            self.act()
-        if observation[0]:
-            self._sales[self._offered_bin(float(observation[1]))] += 1
-        else:
+        """Count a sale, or end the epoch. Any offer will do; a part of a bin counts as such."""
+        x, shown = purchase_in(observation), self._shares(action)
+        if x == NO_PURCHASE:
             self._epochs += 1
-            self._epochs_offered += self._offered
+            self._epochs_offered += shown
             self._action = None
-
-    def _offered_bin(self, x: float) -> int:
+            return
         i = min(int(x * self.bins), self.bins - 1)
-        if self._offered[i]:
-            return i
-        # float32 put the purchase a hair outside the offer
-        return int(np.where(self._offered, np.abs(bin_centres(self.bins) - x), np.inf).argmin())
+        if not shown[i]:  # float32 put the purchase a hair outside the offer
+            i = int(np.where(shown, np.abs(bin_centres(self.bins) - x), np.inf).argmin())
+            if abs((i + 0.5) / self.bins - x) > 0.5 / self.bins + 1e-6 or not shown[i]:
+                raise ValueError(f"the purchase of {x:g} is outside the offer")
+        self._sales[i] += 1
+
+    def _shares(self, action: Any) -> Any:
+        if action is None:
+            action = self.act()
+        action = as_action(action, self.problem.action_space)
+        if self._action is not None and action.tobytes() == self._action.tobytes():
+            return self._offered
+        shares = coverage(self.problem.action_space.decode(action), self.bins)
+        return np.where(np.abs(shares - shares.round()) < 1e-7 * self.bins, shares.round(), shares)

@@ -3,8 +3,11 @@
 import numpy as np
 
 from contassort_env import Assortment, IntervalUnion
+from contassort_env.engine.dynamics import NO_PURCHASE
 from contassort_env.estimation.cells import coverage
 from contassort_env.numerics.compiled import Floats, Floats32
+
+from .feedback import purchase_in
 
 _COARSEST, _FINEST = 120, 3840
 
@@ -22,15 +25,16 @@ class Tally:
 
     def record(self, action: Floats32, observation: Floats32) -> None:
         """Count one customer. An offer is decoded only when it changes."""
+        x = purchase_in(observation)
         if type(action) is not np.ndarray or action.tobytes() != self._action_bytes:
             offer = self._space.decode(action)
             self._exposure += self._unbooked_passes * coverage(self._offer, _FINEST)
             self._offer, self._unbooked_passes = offer, 0
             self._action_bytes = action.tobytes() if type(action) is np.ndarray else b""
         self.customers += 1
-        self._last_bought = bool(observation[0])
+        self._last_bought = x != NO_PURCHASE
         if self._last_bought:
-            self._sales[min(int(float(observation[1]) * _FINEST), _FINEST - 1)] += 1
+            self._sales[min(int(x * _FINEST), _FINEST - 1)] += 1
         else:
             self.passes += 1
             self._unbooked_passes += 1

@@ -5,11 +5,14 @@ The policy is rebuilt from those, and its weights are loaded as plain tensors.
 """
 
 import ast
+import base64
 import io
 import json
 import pickle
+import pickletools
 import re
 import zipfile
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
@@ -20,6 +23,7 @@ from gymnasium import spaces
 
 from contassort_env import IntervalUnion
 from contassort_env.support.files import read_bytes
+from contassort_env.support.marks import ATTRIBUTE, marked
 
 _MAX_MEGABYTES = 500
 _POLICIES = {
@@ -30,8 +34,21 @@ _POLICIES = {
 }
 
 
-def read_policy(path: str | PathLike[str]) -> Any:
-    """The MlpPolicy of a PPO, A2C, SAC, TD3 or DQN model saved at ``path``."""
+def policy_advice(path: object = "model.zip", wrapped: str = "your_wrappers(env)") -> str:
+    """The lines that score a model in wrappers of the user's own choosing."""
+    return (
+        "To score it as it was trained, put this in mine.py and pass --agent mine.py:policy\n"
+        "    import contassort_bench as bench\n"
+        "    from contassort_env.wrappers import *\n"
+        "    from stable_baselines3 import PPO  # or the model's own class\n"
+        f"    model = PPO.load({str(path)!r})\n"
+        "    statistics = None  # or the VecNormalize that it was trained under\n"
+        f"    policy = bench.Policy(model, wrap=lambda env: {wrapped}, normalize=statistics)"
+    )
+
+
+def read_policy(path: str | PathLike[str]) -> tuple[Any, bool]:
+    """The MlpPolicy of a saved PPO, A2C, SAC, TD3 or DQN, and whether it saw normalised input."""
     try:
         with zipfile.ZipFile(io.BytesIO(read_bytes(path, _MAX_MEGABYTES))) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_MEGABYTES * 10**6:
@@ -61,9 +78,19 @@ def read_policy(path: str | PathLike[str]) -> Any:
         cause = str(error).partition("\n")[0]
         raise ValueError(
             f"cannot read {path} as a standard Stable-Baselines3 MlpPolicy ({cause}); "
-            "if you trust the file, load it yourself and pass the model object"
+            f"if you trust the file, load it yourself. {policy_advice(path)}"
         ) from error
-    return policy
+    return policy, _is_normalised(data.get("_last_obs"))
+
+
+def _is_normalised(last_observation: Any) -> bool:
+    """Ours lie in [0, 1]. The array's bytes are read off the pickle, which is not run."""
+    with suppress(KeyError, TypeError, ValueError):
+        steps = pickletools.genops(base64.b64decode(last_observation[":serialized:"]))
+        data = max((arg for _, arg, _ in steps if isinstance(arg, bytes | bytearray)), key=len)
+        values = np.frombuffer(data, np.float32)
+        return bool(((values < 0) | (values > 1)).any())
+    return False
 
 
 def _settings(described: dict[str, Any]) -> dict[str, Any]:
@@ -80,12 +107,27 @@ def _settings(described: dict[str, Any]) -> dict[str, Any]:
 
 
 def _space(described: dict[str, Any]) -> spaces.Space[Any]:
+    mark = described.get(ATTRIBUTE)
+    return marked(_unmarked_space(described), None if mark is None else json.loads(mark))
+
+
+def _unmarked_space(described: dict[str, Any]) -> spaces.Space[Any]:
     kind = described[":type:"].rstrip("'>").rpartition(".")[2]
     if kind == "IntervalUnion":
         return IntervalUnion(described["max_intervals"], described["capacity"])
     if kind == "Box":
-        low, high = (float(str(described[key]).strip("[] ").split()[0]) for key in ("low", "high"))
-        return spaces.Box(low, high, tuple(described["_shape"]), np.float32)
+        low, high = (_bound(described[key]) for key in ("low", "high"))
+        return spaces.Box(low, high, tuple(described["_shape"]), np.dtype(described["dtype"]).type)
+    if str(described.get("start", 0)) != "0":
+        raise ValueError("its choices do not start at 0")
     if kind in ("Discrete", "MultiBinary"):
         return getattr(spaces, kind)(ast.literal_eval(str(described["n"])))
     raise ValueError(f"it uses a {kind} space")
+
+
+def _bound(printed: object) -> float:
+    """The one value in a printed array."""
+    values = {float(word) for word in re.sub(r"[][]|\.\.\.", " ", str(printed)).split()}
+    if len(values) != 1:
+        raise ValueError("its spaces have uneven bounds, as none of ours does")
+    return values.pop()

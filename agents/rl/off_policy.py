@@ -28,20 +28,23 @@ class OffPolicyLearner(OnlineLearner):
 
     noise = 0.0
 
-    def _draw_batch(self) -> Floats32:
+    @property
+    def _batch_size(self) -> int:
+        return self.model.train_freq.frequency
+
+    def _draw_batch(self) -> tuple[Floats32, ...]:
         model = self.model
-        shape = (model.train_freq.frequency, self.bins)
+        shape = (self._batch_size, self.bins)
         if model.num_timesteps < model.learning_starts:
             scores = self.rng.uniform(-1, 1, shape)
         else:
             scores, _ = model.predict(_CONSTANT.repeat(shape[0], axis=0), deterministic=False)
             scores = scores + self.noise * self.rng.standard_normal(shape)
-        self._drawn = scores.clip(-1, 1).astype(np.float32)
-        return self._drawn
+        return (scores.clip(-1, 1).astype(np.float32),)
 
-    def _train(self, rewards: Floats32) -> None:
+    def _train(self, rewards: Floats32, *drawn: Floats32) -> None:
         model, not_done = self.model, np.zeros(1)
-        for scores, reward in zip(self._drawn, rewards, strict=True):
+        for scores, reward in zip(drawn[0], rewards, strict=True):
             model.replay_buffer.add(_CONSTANT, _CONSTANT, scores, reward, not_done, [{}])
         steps = len(rewards) if model.gradient_steps < 0 else model.gradient_steps
         if steps and model.num_timesteps >= model.learning_starts:

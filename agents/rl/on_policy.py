@@ -14,16 +14,17 @@ from .online import OnlineLearner
 class OnPolicyLearner(OnlineLearner):
     """Fills the model's rollout buffer with real customers, then calls its ``train``."""
 
-    def _draw_batch(self) -> Floats32:
+    @property
+    def _batch_size(self) -> int:
+        return self.model.n_steps
+
+    def _draw_batch(self) -> tuple[Floats32, ...]:
+        return tuple(part.numpy() for part in self.model.policy(torch.zeros(self._batch_size, 1)))
+
+    def _train(self, rewards: Floats32, *drawn: Floats32) -> None:
         buffer = self.model.rollout_buffer
         buffer.reset()
-        actions, values, log_probs = self.model.policy(torch.zeros(buffer.buffer_size, 1))
-        buffer.actions[:, 0], buffer.values[:] = actions.numpy(), values.numpy()
-        buffer.log_probs[:, 0] = log_probs.numpy()
-        return actions.numpy()
-
-    def _train(self, rewards: Floats32) -> None:
-        buffer = self.model.rollout_buffer
+        buffer.actions[:, 0], buffer.values[:], buffer.log_probs[:, 0] = drawn
         buffer.rewards[:, 0], buffer.full = rewards, True
         buffer.compute_returns_and_advantage(torch.as_tensor(buffer.values[-1]), np.zeros(1))
         self.model.train()
@@ -45,6 +46,7 @@ class PPO(OnPolicyLearner):
 class A2C(OnPolicyLearner):
     """Advantage actor-critic (Mnih et al., 2016) with a linear policy."""
 
+    revision = 2  # the variants of revision 1 shared their optimiser's settings
     algorithm = sb3.A2C
     tuned: ClassVar[dict[str, Any]] = {
         "learning_rate": 1e-2,

@@ -1,12 +1,16 @@
 """What the online learners share."""
 
+import copy
+import inspect
 from abc import abstractmethod
+from collections import deque
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import configure_logger
 
 from contassort_env import Problem
 from contassort_env.numerics.compiled import Floats32
@@ -15,9 +19,22 @@ from contassort_env.support.checks import MAX_BINS, whole_number
 from contassort_env.wrappers.action_maps import Scores, intervals_for_bins
 
 from ..base import Seed
+from ..parts.feedback import OwnOffers
 from .torch_agent import TorchAgent
 
-_NOT_SETTABLE = ("policy", "env", "device")
+Draw = tuple[Floats32, ...]
+
+# The arguments that take effect although we, not the model's `learn`, collect the customers.
+_HONOURED = {
+    *("learning_rate", "batch_size", "gamma", "n_steps", "policy_kwargs"),
+    *("verbose", "tensorboard_log"),
+    *("n_epochs", "gae_lambda", "clip_range", "clip_range_vf", "normalize_advantage", "target_kl"),
+    *("ent_coef", "vf_coef", "max_grad_norm", "rms_prop_eps", "use_rms_prop"),
+    *("buffer_size", "learning_starts", "tau", "train_freq", "gradient_steps"),
+    *("replay_buffer_class", "replay_buffer_kwargs", "optimize_memory_usage"),
+    *("target_update_interval", "target_entropy"),
+    *("policy_delay", "target_policy_noise", "target_noise_clip"),
+}
 
 
 class _SpacesOnly(gym.Env[Any, Any]):
@@ -37,7 +54,8 @@ class OnlineLearner(TorchAgent):
 
     Args:
         bins: the number of bin scores.
-        **settings: arguments of the Stable-Baselines3 class, replacing the tuned ones.
+        **settings: arguments of the Stable-Baselines3 class, replacing the tuned ones. Those that
+            would have no effect are refused.
 
     Attributes:
         model: the Stable-Baselines3 model.
@@ -50,8 +68,14 @@ class OnlineLearner(TorchAgent):
         self, problem: Problem, seed: Seed = None, bins: int = 10, **settings: Any
     ) -> None:
         check_parameters(type(self).__name__, self.algorithm, settings)
-        if fixed := [key for key in settings if key in _NOT_SETTABLE]:
-            raise ValueError(f"{fixed[0]} cannot be set for an online learner")
+        defaults = inspect.signature(self.algorithm).parameters
+        for name, value in settings.items():
+            if name not in _HONOURED and value != defaults[name].default:
+                raise ValueError(f"{name} cannot be set for an online learner")
+        if isinstance(every := settings.get("train_freq"), tuple | list) and "step" not in every:
+            raise ValueError("an online learner has one episode: give train_freq in steps")
+        if (settings.get("policy_kwargs") or {}).get("use_sde"):
+            raise ValueError("use_sde cannot be set for an online learner")
         self.bins = whole_number("bins", bins, high=MAX_BINS)
         self._settings = {"gamma": 0.0} | self.tuned | settings
         super().__init__(problem, seed)
@@ -61,41 +85,56 @@ class OnlineLearner(TorchAgent):
         self._require_intervals(intervals_for_bins(self.bins))
         self._scores = Scores(self.problem.action_space, self.bins)
         self._revenue_scale = max(map(abs, self.problem.revenue.range)) or 1.0
-        self._rewards: list[float] = []
-        self._actions: Floats32 | None = None
+        self._drawn: deque[tuple[Floats32, Draw]] = deque()
+        self._offers = OwnOffers(type(self).__name__, self.problem.action_space)
+        self._answers: list[tuple[Draw, float]] = []
         with self._own_randomness():
-            env = _SpacesOnly(self._scores.space)
-            self.model = self.algorithm("MlpPolicy", env, device="cpu", **self._settings)
-        self.model.set_logger(Logger(None, []))
+            # The model writes into the dictionaries that it is given.
+            env, settings = _SpacesOnly(self._scores.space), copy.deepcopy(self._settings)
+            self.model = self.algorithm("MlpPolicy", env, device="cpu", **settings)
+        logs = self.model.verbose, self.model.tensorboard_log
+        self.model.set_logger(
+            configure_logger(*logs, type(self).__name__) if any(logs) else Logger(None, [])
+        )
 
     def act(self) -> Floats32:
-        """The next offer of the batch."""
-        if self._actions is None:
+        """A new draw from the policy. Any number of offers may await their feedback."""
+        if not self._drawn:
             with self._own_randomness(), torch.no_grad():
                 self.model.policy.set_training_mode(False)
-                scores = self._draw_batch().clip(-1, 1)
-            self._actions = self._scores(scores, len(scores))
-        return self._actions[len(self._rewards)].copy()
+                columns = self._draw_batch()
+            actions = self._scores(columns[0].clip(-1, 1), self._batch_size)
+            self._drawn.extend(zip(actions, zip(*columns, strict=True), strict=True))
+        action, draw = self._drawn.popleft()
+        return self._offers.made(action, draw)
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
-        """Keep the reward, and train once the batch is used up."""
-        if self._actions is None:
-            raise RuntimeError("call act() before update()")
-        self._rewards.append(reward / self._revenue_scale)
-        if len(self._rewards) == len(self._actions):
-            model = self.model
-            model.num_timesteps += len(self._rewards)
-            model._current_progress_remaining = max(
-                1 - model.num_timesteps / self.problem.horizon, 0.0
+        """Keep the reward, and train once there is a batch of them."""
+        if (draw := self._offers.answered(action, which=0)) is not None:
+            self._answers.append((draw, reward / self._revenue_scale))
+        if len(self._answers) < self._batch_size:
+            return
+        model = self.model
+        model.num_timesteps += len(self._answers)
+        model._current_progress_remaining = max(1 - model.num_timesteps / self.problem.horizon, 0.0)
+        draws, rewards = zip(*self._answers, strict=True)
+        with self._own_randomness():
+            self._train(
+                np.array(rewards, dtype=np.float32), *map(np.array, zip(*draws, strict=True))
             )
-            with self._own_randomness():
-                self._train(np.array(self._rewards, dtype=np.float32))
-            self._rewards, self._actions = [], None
+        model.logger.dump(model.num_timesteps)
+        self._answers.clear()
+        self._drawn.clear()
+
+    @property
+    @abstractmethod
+    def _batch_size(self) -> int:
+        """The customers between two training steps."""
 
     @abstractmethod
-    def _draw_batch(self) -> Floats32:
-        """Bin scores for the customers until the next training step."""
+    def _draw_batch(self) -> tuple[Floats32, ...]:
+        """Bin scores for a batch of customers, then whatever else training needs of each."""
 
     @abstractmethod
-    def _train(self, rewards: Floats32) -> None:
-        """Learn from the last batch."""
+    def _train(self, rewards: Floats32, *drawn: Floats32) -> None:
+        """Learn from a batch of rewards, given what was drawn for them."""

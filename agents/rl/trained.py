@@ -1,40 +1,35 @@
 """A model trained elsewhere, scored as an agent."""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from contassort_env import Assortment, IntervalUnion, Problem
 from contassort_env.numerics.compiled import Floats32
-from contassort_env.numerics.offers import as_float32
-from contassort_env.wrappers.action_maps import (
-    ActionMap,
-    Menu,
-    Scores,
-    Switches,
-    Threshold,
-    intervals_for_bins,
-)
-from contassort_env.wrappers.summary_counts import Summary
+from contassort_env.wrappers.action_maps import TooFewIntervals
+from contassort_env.wrappers.recipe import Recipe
 
-from ..base import Seed
-from .model_file import read_policy
+from ..base import AssumptionWarning, Seed
+from ..parts.viewpoint import Viewpoint
+from .model_file import policy_advice, read_policy
 from .torch_agent import TorchAgent
 
 
 class Trained(TorchAgent):
-    """Plays a Stable-Baselines3 model with its weights frozen.
+    """Plays a Stable-Baselines3 model with its weights frozen, in the wrappers it was trained in.
 
-    The wrappers of ``contassort_env.wrappers`` that it was trained with are recognised from its
-    spaces. Other wrappers, such as ``VecNormalize``, are not.
+    Those of ``contassort_env.wrappers`` are read from the marks on its spaces or, for a model of
+    release 1, assumed from their shapes. For any others use ``contassort_bench.Policy``.
 
     Args:
         model: a model or policy, or the path of a saved one.
         deterministic: take the policy's most likely action.
-        menu: the assortments given to ``menu_actions``, if it was not the default menu.
+        menu: the assortments given to ``menu_actions``, for a model of release 1.
     """
 
     def __init__(
@@ -45,57 +40,75 @@ class Trained(TorchAgent):
         deterministic: bool = True,
         menu: Sequence[Assortment] | None = None,
     ) -> None:
-        self._policy = (
-            read_policy(model)
-            if isinstance(model, str | PathLike)
-            else getattr(model, "policy", model)
-        )
-        if not hasattr(self._policy, "predict"):
-            raise ValueError('trained needs a Stable-Baselines3 model: trained(model="model.zip")')
-        self._deterministic, self._menu = deterministic, menu
+        path = model if isinstance(model, str | PathLike) else None
+        self._policy, normalised = _from_object(model) if path is None else read_policy(path)
+        self._deterministic = deterministic
+        self._recipe, doubts = _recipe(self._policy, menu, path or "model.zip")
+        if normalised:
+            doubts.append(
+                "the model was trained under VecNormalize, but sees raw observations here"
+            )
+        elif path and (beside := _statistics_beside(Path(path))):
+            doubts.append(f"{beside} lies beside the model, but no normalisation is applied")
         super().__init__(problem, seed)
+        if doubts:
+            advice = policy_advice(path or "model.zip", str(self._recipe))
+            warnings.warn(f"{'; '.join(doubts)}. {advice}", AssumptionWarning, stacklevel=2)
 
     def start(self) -> None:
-        """Rebuild the model's wrappers."""
-        self._mapping = self._action_map(self._policy.action_space)
-        shape = self._policy.observation_space.shape
-        if len(shape) != 1 or (shape[0] != 2 and shape[0] % 2 == 0):
-            raise ValueError(f"no contassort env or wrapper has observations of shape {shape}")
-        self._summary = None if shape == (2,) else Summary(self.problem, shape[0] // 2)
-        self._last = np.zeros(2, dtype=np.float32)
+        """Rebuild the model's wrappers, and clear its memory."""
+        if isinstance(space := self._policy.action_space, IntervalUnion):
+            self._require_intervals(space.max_intervals)
+        try:
+            self._viewpoint = Viewpoint(self._recipe, self.problem)
+        except TooFewIntervals as error:
+            self._require_intervals(error.intervals_needed)
+        self._state, self._is_first = None, True
 
     def act(self) -> Floats32:
-        """Ask the model."""
-        seen = self._last if self._summary is None else self._summary.observations()[0]
-        if self._deterministic:
-            choice, _ = self._policy.predict(seen, deterministic=True)
-        else:
-            with self._own_randomness():
-                choice, _ = self._policy.predict(seen, deterministic=False)
-        if self._mapping is not None:
-            return self._mapping(choice)
-        return np.pad(choice, (0, self.problem.action_space.shape[0] - len(choice)))
+        """Ask the model, unless its last offer still stands."""
+        if self._viewpoint.must_choose:
+            with nullcontext() if self._deterministic else self._own_randomness():
+                choice, self._state = self._policy.predict(
+                    self._viewpoint.observation(),
+                    state=self._state,
+                    episode_start=np.array([self._is_first]),
+                    deterministic=self._deterministic,
+                )
+            self._action, self._is_first = self._viewpoint.begin_period(choice), False
+        return self._action.copy()
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Keep what the model will see next."""
-        self._last = np.array(observation, dtype=np.float32)
-        if self._summary is not None:
-            action = as_float32(action, self.problem.action_space.shape)
-            self._summary.record(action[None], self._last[None])
+        self._viewpoint.record(action, observation)
 
-    def _action_map(self, space: spaces.Space[Any]) -> ActionMap | None:
-        target = self.problem.action_space
-        if isinstance(space, spaces.Discrete):
-            if self._menu is not None and len(self._menu) != space.n:
-                raise ValueError(f"the model has {space.n} actions, the menu {len(self._menu)}")
-            return Menu(target, int(space.n) if self._menu is None else self._menu)
-        if isinstance(space, IntervalUnion):
-            self._require_intervals(space.max_intervals)
-            return None
-        if not isinstance(space, spaces.Box | spaces.MultiBinary) or len(space.shape) != 1:
-            raise ValueError(f"no contassort env or wrapper has the action space {space}")
-        bins = space.shape[0]
-        self._require_intervals(intervals_for_bins(bins))
-        if isinstance(space, spaces.MultiBinary):
-            return Switches(target, bins)
-        return Threshold(target) if bins == 1 else Scores(target, bins)
+
+def _from_object(model: Any) -> tuple[Any, bool]:
+    policy = getattr(model, "policy", model)
+    if not hasattr(policy, "predict"):
+        raise ValueError('trained needs a Stable-Baselines3 model: trained(model="model.zip")')
+    return policy, getattr(getattr(model, "_vec_normalize_env", None), "norm_obs", False)
+
+
+def _recipe(
+    policy: Any, menu: Sequence[Assortment] | None, path: object
+) -> tuple[Recipe, list[str]]:
+    doubts = []
+    if (recipe := Recipe.marked_on(policy)) is None:
+        try:
+            recipe = Recipe.assumed_for(policy)
+        except ValueError as error:
+            raise ValueError(f"{error}. {policy_advice(path)}") from None
+        what = recipe if recipe.wrappers else "the env without wrappers"
+        doubts.append(f"the model does not name its wrappers, so we assumed {what}")
+    if menu is not None and "menu_actions" in recipe.wrappers:
+        if len(menu) != policy.action_space.n:
+            raise ValueError(f"the model has {policy.action_space.n} actions, the menu {len(menu)}")
+        recipe = Recipe(recipe.wrappers | {"menu_actions": {"menu": menu}})
+    return recipe, doubts
+
+
+def _statistics_beside(path: Path) -> Path | None:
+    """RL Zoo keeps them in a folder named like the model."""
+    files = sorted([*path.parent.glob("*.pkl"), *path.with_suffix("").glob("*.pkl")])
+    return next((file for file in files if "replay_buffer" not in file.name), None)

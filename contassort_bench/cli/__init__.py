@@ -1,5 +1,6 @@
 """The ``contassort`` command."""
 
+import re
 import sys
 import warnings
 from importlib.metadata import version
@@ -58,7 +59,8 @@ def main(arguments: list[str] | None = None) -> None:
     except Exception as error:
         if (message := _users_mistake(error)) is None:
             raise
-        print("error:", " ".join(message.splitlines()), file=sys.stderr)
+        # Only indented lines, which are code to copy, stay lines of their own.
+        print("error:", re.sub(r"\n(?!    )", " ", message), file=sys.stderr)
         status = 2
     if status == 130:
         note("interrupted; any runs stored so far will be reused")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,7 +30,7 @@ def run_command(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="A name, 'ducb(bins=64, label=\"fine\")', file.py:Class, module:Class or "
+            help="A name, 'ducb(bins=64, label=\"fine\")', file.py:Class, file.py:policy or "
             "model.zip; 'dts(sweep={\"bins\": [8, 16]})' tries each value. Repeatable.  "
             "[default: the paper's five]",
         ),
@@ -61,12 +62,16 @@ def run_command(
 
     Example: contassort run --agent dts --agent smooth --capacity 0.5 --runs 20
     """
+    from ..support.our_agents import agents
+
     lists = {"agents": agent, "instances": instance, "capacities": capacity, "horizons": horizon}
     scalars = {"runs": runs, "seed": seed, "suite": suite or None, "instance_seed": instance_seed}
     flags: dict[str, Any] = {key: value for key, value in lists.items() if value}
     flags |= {key: value for key, value in scalars.items() if value is not None}
     experiment = bench.Experiment.load(file) if file else bench.Experiment()
     experiment = dataclasses.replace(experiment, **flags)
+    # These come back among the notes.
+    warnings.simplefilter("ignore", agents.base.AssumptionWarning)
     try:
         results = bench.run(experiment, out, jobs=jobs, scheduler=scheduler, progress=True)
     except bench.RunsFailed as failure:

@@ -5,14 +5,17 @@ import os
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ..policy import Policy
 from .bundle import Bundle, own_copy
 from .entry import Entry, agent_class
 from .fingerprint import as_data, digest
 from .labels import WrittenPath, told_apart
+from .models import essence, frozen
 from .origins import Origin, Unidentifiable, origin_of, our_source_digest
+from .scope import Scope
 from .survey import Survey
 
 
@@ -35,6 +38,11 @@ class Entrant:
         """Whether this is one of the project's own agents, under its name."""
         return "code" not in self.configuration
 
+    @property
+    def is_policy(self) -> bool:
+        """Whether this is a ``Policy``."""
+        return self.configuration["name"] == "Policy" and "values" not in self.configuration
+
     @contextmanager
     def opened(self) -> Iterator[tuple[Any, dict[str, Any]]]:
         """The class and the parameters, in copies that no other run shares."""
@@ -54,10 +62,18 @@ def enter(entries: Sequence[Entry]) -> list[Entrant]:
 def _freeze(entry: Entry, label: str) -> Entrant:
     kind = agent_class(entry.target)
     parameters = {name: _plain(value) for name, value in entry.parameters.items()}
+    if kind is Policy:
+        return _freeze_policy(frozen(parameters["policy"]), entry.scope, label)
     if entry.target == "trained":
         model: Any = parameters.get("model")
-        is_path = isinstance(model, str | os.PathLike)
-        parameters["model"] = os.path.abspath(model) if is_path else getattr(model, "policy", model)
+        if isinstance(model, str | os.PathLike):
+            parameters["model"] = os.path.abspath(model)
+        elif getattr(getattr(model, "_vec_normalize_env", None), "norm_obs", False):
+            raise ValueError(
+                "this model was trained under VecNormalize: pass Policy(model) instead"
+            )
+        else:
+            parameters["model"] = essence(model)
     # Naming a built-in class lets the survey see whether it has been patched.
     value = (entry.target, parameters, kind)
     bundle = Bundle.of(value, entry.scope)
@@ -71,6 +87,15 @@ def _freeze(entry: Entry, label: str) -> Entrant:
         configuration = {"parameters": {name: _described(item) for name, item in values.items()}}
         configuration |= _identity(entry.target, kind, values, bundle)
     return Entrant(label, bundle, configuration, our_source_digest(kind))
+
+
+def _freeze_policy(policy: Policy, scope: Scope, label: str) -> Entrant:
+    # Even a library's model draws on the global generators, so it runs as the user's code does.
+    bundle = replace(Bundle.of((Policy, {"policy": policy}, None), scope), has_user_code=True)
+    with scope.entered():
+        code = uuid.uuid4().hex if bundle.doubt else Survey(policy).digest
+    configuration = {"name": "Policy", "parameters": {}, "code": code}
+    return Entrant(label, bundle, configuration, our_source_digest(Policy))
 
 
 def _identity(target: Any, kind: Any, values: dict[str, Any], bundle: Bundle) -> dict[str, Any]:

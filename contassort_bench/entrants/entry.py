@@ -12,6 +12,7 @@ import numpy as np
 
 from contassort_env.support.calls import check_parameters, parse_call
 
+from ..policy import Policy
 from ..support.our_agents import agents
 from .labels import call_label
 from .scope import Scope
@@ -25,7 +26,7 @@ class Entry:
     """One agent, or a sweep of them.
 
     Attributes:
-        target: a built-in agent's name, or a class.
+        target: a built-in agent's name, or a class; ``Policy`` for one of those.
         name, shown: the parts of the label: what comes before the brackets, and within them.
         path: the file that tells this entry from others with its default label.
     """
@@ -49,8 +50,12 @@ class Entry:
         label, implied = parameters.pop("label", None), {}
         if isinstance(target, type):
             name = target.__name__
+        elif isinstance(target, Policy):
+            name = getattr(target.model, "__name__", type(target.model).__name__)
         elif not isinstance(target, str):
-            raise ValueError(f"an agent is a name, a class or a table with a name, got {agent!r}")
+            raise ValueError(
+                f"an agent is a name, a class, a Policy or a table with a name, got {agent!r}"
+            )
         elif target.endswith(".zip"):
             path, name = target, os.path.basename(target)
             target, implied = "trained", {"model": path}
@@ -58,10 +63,23 @@ class Entry:
             place, _, name = target.rpartition(":")
             path = os.fspath(local_file(place) or place)
             target, scope = find(target)
-            if not isinstance(target, type):
-                raise ValueError(f"{place} defines no class {name!r}")
+            if not isinstance(target, type | Policy):
+                raise ValueError(f"{name} in {place} is neither a class nor a Policy")
         else:
             name = target
+        if isinstance(target, Policy):
+            if parameters:
+                raise ValueError(f"a Policy takes a label here, but not {', '.join(parameters)}")
+            label = label or target.label
+            return cls(
+                Policy,
+                {"policy": target},
+                str(label or name),
+                {},
+                {},
+                None if label else path,
+                scope,
+            )
         kind = agent_class(target)
         is_own = "sweep" in inspect.signature(kind).parameters
         sweep = {} if is_own else _checked_sweep(parameters.pop("sweep", None), parameters)

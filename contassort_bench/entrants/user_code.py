@@ -34,7 +34,7 @@ def find(reference: str) -> tuple[Any, Scope]:
     except Exception as error:
         raise ImportError(f"cannot import {place}: {type(error).__name__}: {error}") from error
     if not hasattr(module, name):
-        raise ValueError(f"{place} defines no class {name!r}")
+        raise ValueError(f"{place} defines no class or Policy {name!r}")
     return getattr(module, name), scope
 
 

@@ -3,6 +3,7 @@
 import math
 import os
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -82,6 +83,7 @@ def make_plan(experiments: Sequence[Experiment], max_customers: float = math.inf
     for experiment, entries in zip(experiments, rosters, strict=True):
         _check_size(experiment, entries, max_customers)
     jobs, seen = [], set()
+    assumed: dict[str, None] = {}
     obstacles: dict[tuple[str, str], dict[str, None]] = {}
     for experiment, entries in zip(experiments, rosters, strict=True):
         entrants = enter(entries)
@@ -94,7 +96,7 @@ def make_plan(experiments: Sequence[Experiment], max_customers: float = math.inf
                     raise ValueError(f"{entrant.label} on {place} appears twice; change a label")
                 seen.add(identity)
                 setup = Setup(entrant, condition)
-                if reason := _obstacle(setup):
+                if reason := _obstacle(setup, assumed):
                     obstacles.setdefault((entrant.label, reason), {})[place] = None
                 else:
                     configuration = {"agent": entrant.configuration, "market": about.configuration}
@@ -103,7 +105,10 @@ def make_plan(experiments: Sequence[Experiment], max_customers: float = math.inf
     if not jobs:
         raise ValueError(f"nothing to run: {skipped[0] if skipped else 'no experiments'}")
     _check_markets_agree(jobs)
-    return Plan(jobs, [f"skipped {line}" for line in skipped] + list(dict.fromkeys(_doubts(jobs))))
+    for line in assumed:
+        warnings.warn(line, agents.base.AssumptionWarning, stacklevel=3)
+    notes = [*(f"skipped {line}" for line in skipped), *dict.fromkeys(_doubts(jobs)), *assumed]
+    return Plan(jobs, notes)
 
 
 def _check_size(experiment: Experiment, entries: Sequence[Entry], max_customers: float) -> None:
@@ -183,16 +188,24 @@ def _described(label: str, condition: Condition, family: Any) -> Description:
     return Description(label, condition, first, configuration, preference)
 
 
-def _obstacle(setup: Setup) -> str | None:
+def _obstacle(setup: Setup, assumed: dict[str, None]) -> str | None:
+    """Why the pairing cannot work, if so. What the agent had to assume is added to ``assumed``."""
+    entrant, category = setup.entrant, agents.base.AssumptionWarning
     try:
-        with setup.started(0):
-            return None
+        with (
+            warnings.catch_warnings(record=True, action="always", category=category) as caught,
+            setup.started(0),
+        ):
+            pass
     except agents.UnsuitableProblem as error:
         return str(error)
     except (Exception, SystemExit) as error:
         # A user's class fails again in its runs, where its traceback is reported.
-        if setup.entrant.is_built_in:
-            raise ValueError(f"{setup.entrant.label}: {error}") from error
+        if entrant.is_built_in or (entrant.is_policy and isinstance(error, ValueError)):
+            raise ValueError(f"{entrant.label}: {error}") from error
+    for warning in caught:
+        if warning.category is category:
+            assumed[f"{entrant.label}: {warning.message}"] = None
     return None
 
 

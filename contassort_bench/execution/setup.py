@@ -13,8 +13,10 @@ from contassort_env import ContinuousAssortmentEnv
 from ..entrants.bundle import Bundle
 from ..entrants.entrant import Entrant
 from ..entrants.origins import Origin, origin_of
+from ..policy import Policy
 from ..support.our_agents import agents
 from .isolation import seeded_globals
+from .policy_player import PolicyPlayer
 
 _CUSTOMERS, _AGENT, _ACTION_SPACE, _GLOBALS, _MARKET_GLOBALS = range(5)
 
@@ -92,6 +94,12 @@ class Setup:
             self.entrant.opened() as (kind, parameters),
             condition.isolated(self.entrant.bundle, run, _GLOBALS),
         ):
+            if kind is Policy:
+                yield (
+                    env,
+                    PolicyPlayer(parameters["policy"], env, condition.seed_of(run, _CUSTOMERS)),
+                )
+                return
             if origin_of(getattr(kind.__init__, "__module__", None)) is not Origin.OURS:
                 seed %= 2**32  # the most that NumPy's and Stable-Baselines3's seeding takes
             yield env, agents.make(kind, env, seed, **parameters)

@@ -3,6 +3,7 @@
 import contextlib
 import time
 import traceback
+import warnings
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from platform import python_version
@@ -10,10 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from contassort_env import Assortment
+from contassort_env.engine.episode import episode_of
+
 from ..entrants.origins import RECORDED, Unidentifiable, our_source_digest
 from ..entrants.survey import Survey
+from ..support.our_agents import agents
 from .isolation import files_read
+from .policy_player import PolicyPlayer
 from .setup import Setup
+from .watchers import Ledger
 
 
 def checkpoints(horizon: int) -> list[int]:
@@ -24,6 +31,18 @@ def checkpoints(horizon: int) -> list[int]:
 
 def play(env: Any, agent: Any, stops: list[int]) -> dict[str, Any]:
     """Serve customers up to the last of ``stops``, noting the regret at each."""
+    play_kind = _play_policy if isinstance(agent, PolicyPlayer) else _play_agent
+    revenue, curve, last_offer = play_kind(env, agent, stops)
+    return {
+        "regret": curve[-1],
+        "revenue": revenue,
+        "curve": curve,
+        "last_offer": last_offer.intervals,
+        "optimum": env.instance.optimum().assortment.intervals,
+    }
+
+
+def _play_agent(env: Any, agent: Any, stops: list[int]) -> tuple[float, list[float], Assortment]:
     act, step, update = agent.act, env.step, agent.update
     served, revenue, curve = 0, 0.0, []
     for stop in stops:
@@ -34,13 +53,15 @@ def play(env: Any, agent: Any, stops: list[int]) -> dict[str, Any]:
             revenue += reward
         served = stop
         curve.append(info["cumulative_regret"])
-    return {
-        "regret": curve[-1],
-        "revenue": revenue,
-        "curve": curve,
-        "last_offer": env.action_space.decode(action).intervals,
-        "optimum": env.instance.optimum().assortment.intervals,
-    }
+    return revenue, curve, episode_of(env).last_offer()
+
+
+def _play_policy(
+    env: Any, player: PolicyPlayer, stops: list[int]
+) -> tuple[float, list[float], Assortment]:
+    episode_of(env).watchers.append(ledger := Ledger(stops))
+    player.play()
+    return ledger.revenue, ledger.curve, ledger.last_offer
 
 
 def simulate(setup: Setup, run: int) -> dict[str, Any]:
@@ -70,7 +91,9 @@ def simulate_runs(
     records = []
     for run in runs:
         try:
-            records.append(simulate(setup, run))
+            # The plan has given these once already.
+            with warnings.catch_warnings(action="ignore", category=agents.base.AssumptionWarning):
+                records.append(simulate(setup, run))
         except (Exception, SystemExit) as error:
             cause = f"{type(error).__name__}: {error}".partition("\n")[0].removesuffix(": ")
             records.append({"run": run, "error": cause, "traceback": traceback.format_exc()})

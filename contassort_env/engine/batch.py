@@ -7,7 +7,8 @@ import numpy as np
 from ..instance import Instance
 from ..numerics.compiled import Booleans, Floats, Floats32, Integers, kernel
 from ..numerics.offers import NAN_ACTION, write_offer
-from .dynamics import NO_PURCHASE, customer_draw, serve, step_info
+from .counts import Counts
+from .dynamics import BLOCK, NO_PURCHASE, blank_offers, customer_draw, serve, serve_many, step_info
 from .settings import Settings
 
 
@@ -17,13 +18,14 @@ class Batch:
     def __init__(self, settings: Settings, size: int) -> None:
         self._settings = settings
         self.instances = [settings.first_instance] * size
-        self.offers = np.zeros((size, settings.action_space.max_intervals, 2))
+        self.offers = blank_offers(size, settings.action_space.max_intervals)
         self.intervals = np.zeros(size, dtype=np.int64)
         self.customers = np.zeros(size, dtype=np.int64)
         self.regrets = np.zeros(size)
         self._spare = np.zeros_like(self.offers)
         self._streams = np.zeros(size, dtype=np.int64)
         self._best_revenues = np.zeros(size)
+        self._counts: dict[int, Counts] = {}
         self._stacked: tuple[Floats, Integers] | None = None
 
     def start(self, i: int, instance: Instance, stream: int) -> None:
@@ -32,9 +34,22 @@ class Batch:
             self.instances[i], self._stacked = instance, None
         self._streams[i], self._best_revenues[i] = stream, instance.optimum().revenue
         self.intervals[i] = self.customers[i] = self.regrets[i] = 0
+        for counts in self._counts.values():
+            counts.clear(i)
 
-    def step(self, actions: Floats32, idle: Booleans) -> tuple[Floats32, Floats, dict[str, Any]]:
-        """Serve a customer in each env that is not idle; return observations, rewards and info."""
+    def counts(self, bins: int) -> Counts:
+        """Counts on this many bins, which are kept from the first request on."""
+        if bins not in self._counts:
+            self._counts[bins] = Counts(bins, len(self.instances))
+        return self._counts[bins]
+
+    def step(
+        self, actions: Floats32, idle: Booleans, strides: Integers | None = None
+    ) -> tuple[Floats32, Floats, dict[str, Any]]:
+        """Serve a customer, or ``strides[i]`` of them, in each env i that is not idle.
+
+        Returns the last customers' observations, the total rewards, and the info.
+        """
         capacity = self._settings.action_space.capacity
         intervals, volumes, shrunk = write_offers(actions, idle, capacity, self._spare)
         if intervals.min() < 0:
@@ -45,15 +60,48 @@ class Batch:
 
         if self._stacked is None:
             self._stacked = self._stack_tables()
-        observations, rewards, expected = _serve_all(
-            *self._stacked, self.offers, intervals, self._streams, self.customers
-        )
         active = ~idle
-        regret = (self._best_revenues - expected) * active
-        self.customers += active
-        self.regrets += regret
+        if strides is None:
+            observations, rewards, expected = _serve_all(
+                *self._stacked, self.offers, intervals, self._streams, self.customers
+            )
+            regret = (self._best_revenues - expected) * active
+            self.customers += active
+            self.regrets += regret
+            if self._counts:
+                x = np.where(observations[:, :1], observations[:, 1:], NO_PURCHASE)
+                self._count(x.astype(np.float64), active.astype(np.int64))
+        else:
+            observations, rewards, expected, regret = self._hold(self._stacked, strides * active)
         info = step_info(regret, self.regrets * active, expected, volumes, shrunk)
         return observations, rewards, info
+
+    def _hold(
+        self, stacked: tuple[Floats, Integers], left: Integers
+    ) -> tuple[Floats32, Floats, Floats, Floats]:
+        size = len(left)
+        observations, expected = np.zeros((size, 2), np.float32), np.zeros(size)
+        totals = np.column_stack([self.regrets, np.zeros((size, 2))])
+        while left.any():
+            served = np.minimum(left, max(BLOCK // size, 1))
+            purchases = np.empty((size, served.max()))
+            state: Any = (
+                self.offers,
+                self.intervals,
+                self._streams,
+                self.customers,
+                self._best_revenues,
+            )
+            _hold_all(*stacked, *state, served, totals, purchases, observations, expected)
+            self._count(purchases, served)
+            self.customers += served
+            left = left - served
+        self.regrets, regret, rewards = totals.T.copy()
+        return observations, rewards, expected, regret
+
+    def _count(self, purchases: Floats, served: Integers) -> None:
+        for counts in self._counts.values():
+            counts.record_all(self.offers, self.intervals, purchases, served)
 
     def _stack_tables(self) -> tuple[Floats, Integers]:
         """The distinct tables one below another, and the row at which each env's begins."""
@@ -96,3 +144,36 @@ def _serve_all(
         if x != NO_PURCHASE:
             observations[i, 0], observations[i, 1] = 1.0, x
     return observations, rewards, expected
+
+
+@kernel
+def _hold_all(
+    tables: Floats,
+    first_rows: Integers,
+    offers: Floats,
+    intervals: Integers,
+    streams: Integers,
+    customers: Integers,
+    best_revenues: Floats,
+    served: Integers,
+    totals: Floats,
+    purchases: Floats,
+    observations: Floats32,
+    expected: Floats,
+) -> None:
+    rewards = np.empty(purchases.shape[1])
+    for i in range(len(offers)):
+        if served[i]:
+            table, bought = tables[first_rows[i] :], purchases[i, : served[i]]
+            expected[i] = serve_many(
+                table,
+                offers[i],
+                intervals[i],
+                streams[i],
+                customers[i],
+                best_revenues[i],
+                totals[i],
+                bought,
+                rewards,
+            )
+            observations[i, 0], observations[i, 1] = bought[-1] != NO_PURCHASE, max(bought[-1], 0.0)

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.compiled import Floats, Floats32, inline_kernel
+from ..numerics.compiled import Floats, Floats32, inline_kernel, kernel
 from ..numerics.offers import write_offer
-from ..numerics.table_lookup import integrals_over, integrals_to, invert_mass
+from ..numerics.table_lookup import integrals_to, invert_mass
 
 NO_PURCHASE = -1.0
+BLOCK = 2**18  # customers in one compiled call: bounds memory, and the wait for Ctrl-C
 
 
 @inline_kernel
@@ -24,22 +25,72 @@ def customer_draw(stream: int, customer: int) -> float:
     return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
+def blank_offers(*shape: int) -> Floats:
+    """Room for offers: a row an interval, with its two ends and then ∫v from 0 to each."""
+    return np.zeros((*shape, 4))
+
+
 @inline_kernel
-def serve(table: Floats, offer: Floats, count: int, draw: float) -> tuple[float, float, float]:
-    """Return the purchase (or ``NO_PURCHASE``), its revenue, and the offer's expected revenue."""
-    mass, sales = integrals_over(table, offer, count)
-    expected = sales / (1 + mass)
+def weigh(table: Floats, offer: Floats, count: int) -> tuple[float, float]:
+    """Fill in the offer's integrals; return its mass and its expected revenue."""
+    mass = sales = 0.0
+    for i in range(count):
+        offer[i, 2], sales_left = integrals_to(table, offer[i, 0])
+        offer[i, 3], sales_right = integrals_to(table, offer[i, 1])
+        mass += offer[i, 3] - offer[i, 2]
+        sales += sales_right - sales_left
+    return mass, sales / (1 + mass)
+
+
+@inline_kernel
+def choose(
+    table: Floats, offer: Floats, count: int, mass: float, draw: float
+) -> tuple[float, float]:
+    """What a customer buys from a weighed offer (or ``NO_PURCHASE``), and its revenue."""
     remaining = draw * (1 + mass)
     if remaining < mass:
         # Counting from the right, offers [y, 1] with different y sell the same product.
         for i in range(count - 1, -1, -1):
-            below, _ = integrals_to(table, offer[i, 0])
-            up_to, _ = integrals_to(table, offer[i, 1])
+            below, up_to = offer[i, 2], offer[i, 3]
             if remaining < up_to - below:
-                x, revenue = invert_mass(table, offer[i, 0], offer[i, 1], up_to - remaining)
-                return x, revenue, expected
+                return invert_mass(table, offer[i, 0], offer[i, 1], up_to - remaining)
             remaining -= up_to - below
-    return NO_PURCHASE, 0.0, expected
+    return NO_PURCHASE, 0.0
+
+
+@inline_kernel
+def serve(table: Floats, offer: Floats, count: int, draw: float) -> tuple[float, float, float]:
+    """Return the purchase (or ``NO_PURCHASE``), its revenue, and the offer's expected revenue."""
+    mass, expected = weigh(table, offer, count)
+    x, revenue = choose(table, offer, count, mass, draw)
+    return x, revenue, expected
+
+
+@kernel
+def serve_many(
+    table: Floats,
+    offer: Floats,
+    count: int,
+    stream: int,
+    first: int,
+    best_revenue: float,
+    totals: Floats,
+    purchases: Floats,
+    rewards: Floats,
+) -> float:
+    """Fill ``purchases`` and ``rewards`` from customer ``first`` on; return the expected revenue.
+
+    ``totals`` holds the episode's regret, then the period's regret and reward. They grow one
+    customer at a time, so that they round as single steps would.
+    """
+    mass, expected = weigh(table, offer, count)
+    for i in range(len(purchases)):
+        draw = customer_draw(stream, first + i)
+        purchases[i], rewards[i] = choose(table, offer, count, mass, draw)
+        totals[0] += best_revenue - expected
+        totals[1] += best_revenue - expected
+        totals[2] += rewards[i]
+    return expected
 
 
 @inline_kernel

@@ -1,5 +1,6 @@
 """The settings that the single and the vector env share, and how they start an episode."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..numerics.functions import Portable
 from ..problem import Problem, RevenueCurve
 from ..spaces import IntervalUnion
 from ..support.checks import MAX_HORIZON, one_of, valid_capacity, whole_number
+from ..support.marks import marked
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 RECENT_CUSTOMERS = 200  # how far back a frame shows purchases
@@ -47,15 +49,17 @@ class Settings:
         else:
             self.first_instance = self._draw(source, instance_seed or 0)
         self._pinned = instance_seed is not None
-        self.action_space = IntervalUnion(max_intervals, self.first_instance.capacity)
-        self.observation_space = Box(0.0, 1.0, (2,), np.float32)
+        self.action_space = marked(IntervalUnion(max_intervals, self.first_instance.capacity), {})
+        self.observation_space = marked(Box(0.0, 1.0, (2,), np.float32), {})
 
     def start_episode(
         self, rng: np.random.Generator, options: dict[str, Any] | None
     ) -> tuple[Instance, int]:
         """The episode's instance and its customers' stream. Each has a seed of its own."""
-        for key in options or {}:
-            one_of("reset option", key, ("instance_seed",))
+        if unknown := [key for key in options or {} if key != "instance_seed"]:
+            # It may be a wrapper's, since wrappers pass their options down.
+            message = f"ignoring the reset option {unknown[0]!r}; the env takes instance_seed"
+            warnings.warn(message, stacklevel=3)
         chosen = (options or {}).get("instance_seed")
         stream, drawn = rng.integers(2**63, size=2).tolist()
         if self._family is None or (self._pinned and chosen is None):

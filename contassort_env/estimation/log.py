@@ -70,7 +70,8 @@ class SalesLog:
         offer_of = np.arange(customers) * len(offers) // customers
         starts = np.searchsorted(owners, np.arange(len(offers) + 1))
         draws = np.random.default_rng(seed).random(customers)
-        choices = _choices(instance._table, intervals, starts, offer_of, draws)
+        weighed = np.pad(intervals, ((0, 0), (0, 2)))
+        choices = _choices(instance._table, weighed, starts, offer_of, draws)
         return cls.from_arrays(choices, offer_of, intervals, owners)
 
     @classmethod

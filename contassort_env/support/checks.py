@@ -5,6 +5,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 MAX_HORIZON = 10**9
 MAX_INTERVALS = 4096
 MAX_BINS = 8192
@@ -29,21 +31,22 @@ def finite_number(name: str, value: Any, low: float = -math.inf) -> float:
         raise ValueError(f"{name} must be a finite number, got {value!r}")
     if float(value) < low:
         raise ValueError(f"{name} must be at least {low:g}, got {value!r}")
-    return float(value)
+    # float32's 0.7 means 0.7, not 0.699999988: that capacity would hold one bin fewer.
+    return float(str(value) if isinstance(value, np.float32 | np.float16) else value)
 
 
 def positive_number(name: str, value: Any) -> float:
     """Return ``value`` as a finite float above zero."""
-    if finite_number(name, value) <= 0:
+    if (number := finite_number(name, value)) <= 0:
         raise ValueError(f"{name} must be positive, got {value!r}")
-    return float(value)
+    return number
 
 
 def valid_capacity(value: Any) -> float:
     """Return ``value`` as a float in (0, 1]."""
-    if not 0 < finite_number("capacity", value) <= 1:
+    if not 0 < (capacity := finite_number("capacity", value)) <= 1:
         raise ValueError(f"capacity must lie in (0, 1], got {value!r}")
-    return float(value)
+    return capacity
 
 
 def valid_range(value_range: Any) -> tuple[float, float]:

@@ -2,11 +2,13 @@
 
 from .actions import _Actions as _Actions  # stored env specs name the two private classes
 from .actions import menu_actions, score_actions, switch_actions, threshold_actions
+from .holding import periods
 from .summary import _Summary as _Summary
 from .summary import summary_observations
 
 __all__ = [
     "menu_actions",
+    "periods",
     "score_actions",
     "summary_observations",
     "switch_actions",

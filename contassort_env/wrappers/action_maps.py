@@ -1,17 +1,28 @@
 """Simpler action spaces, each with its rule for making ``IntervalUnion`` actions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from ..assortment import Assortment
+from ..assortment import Assortment, as_assortment
 from ..numerics.compiled import Floats, Floats32, kernel
 from ..numerics.offers import NAN_ACTION, as_float32, to_action
 from ..spaces import IntervalUnion
 from ..support.checks import MAX_BINS, whole_number
+
+
+class TooFewIntervals(ValueError):
+    """Carries the ``max_intervals`` that would do, so that the runner can make a larger env."""
+
+    def __init__(self, what: str, intervals_needed: int) -> None:
+        super().__init__(what, intervals_needed)
+        self.intervals_needed = intervals_needed
+
+    def __str__(self) -> str:
+        return "{} need an env with max_intervals={}".format(*self.args)
 
 
 class ActionMap(ABC):
@@ -80,7 +91,7 @@ class Switches(ActionMap):
 class Menu(ActionMap):
     """An index into a list of assortments."""
 
-    def __init__(self, target: IntervalUnion, menu: int | Sequence[Assortment]) -> None:
+    def __init__(self, target: IntervalUnion, menu: int | Sequence[Any]) -> None:
         super().__init__(target)
         if not isinstance(menu, Sequence):
             size = whole_number("the menu's size", menu, high=MAX_BINS)
@@ -88,6 +99,9 @@ class Menu(ActionMap):
             lefts = np.linspace(0, 1 - c, size) if c < 1 else np.arange(size) / size
             menu = [Assortment([(left, min(left + c, 1.0))]) for left in lefts]
         self.space = spaces.Discrete(whole_number("the menu's size", len(menu), high=MAX_BINS))
+        needed = max(len(as_assortment(offer).intervals) for offer in menu)
+        if needed > target.max_intervals:
+            raise TooFewIntervals("the menu's offers", needed)
         self._actions = np.array([target.encode(offer) for offer in menu])
 
     def check(self, actions: Any, shape: tuple[int, ...]) -> Any:
@@ -102,6 +116,14 @@ class Menu(ActionMap):
         return self._actions[actions]
 
 
+ACTION_MAPS: dict[str, Callable[..., ActionMap]] = {
+    "threshold_actions": Threshold,
+    "score_actions": Scores,
+    "switch_actions": Switches,
+    "menu_actions": Menu,
+}
+
+
 def intervals_for_bins(bins: int) -> int:
     """The most intervals that a union of bins can have."""
     return (bins + 1) // 2
@@ -110,7 +132,7 @@ def intervals_for_bins(bins: int) -> int:
 def _checked_bins(target: IntervalUnion, bins: int) -> int:
     bins = whole_number("bins", bins, high=MAX_BINS)
     if intervals_for_bins(bins) > target.max_intervals:
-        raise ValueError(f"{bins} bins need an env with max_intervals={intervals_for_bins(bins)}")
+        raise TooFewIntervals(f"{bins} bins", intervals_for_bins(bins))
     return bins
 
 

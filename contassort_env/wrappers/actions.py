@@ -1,6 +1,6 @@
 """Wrappers that give an env a simpler action space."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -8,25 +8,28 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import VectorActionWrapper, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..assortment import Assortment
+from ..assortment import Assortment, as_assortment
 from ..numerics.compiled import Floats32
-from .action_maps import ActionMap, Menu, Scores, Switches, Threshold
-from .layers import AnyEnv, interval_union
+from ..spaces import IntervalUnion
+from ..support.checks import one_of, whole_number
+from ..support.marks import marked
+from .action_maps import ACTION_MAPS, ActionMap
+from .layers import AnyEnv, OurVectorWrapper, Transparent, extended, spaces_of
 
 
 def threshold_actions(env: AnyEnv) -> AnyEnv:
     """The action is one number y in [−1, 1], which offers [(y + 1)/2, 1]."""
-    return _with_actions(env, Threshold(interval_union(env)))
+    return _with_actions(env, "threshold_actions")
 
 
 def score_actions(env: AnyEnv, bins: int = 10) -> AnyEnv:
     """The action is a score per bin. Bins scored above 0 fill the capacity, highest first."""
-    return _with_actions(env, Scores(interval_union(env), bins))
+    return _with_actions(env, "score_actions", bins=whole_number("bins", bins))
 
 
 def switch_actions(env: AnyEnv, bins: int = 10) -> AnyEnv:
     """The action is a ``MultiBinary`` switch per bin."""
-    return _with_actions(env, Switches(interval_union(env), bins))
+    return _with_actions(env, "switch_actions", bins=whole_number("bins", bins))
 
 
 def menu_actions(env: AnyEnv, menu: int | Sequence[Assortment] = 20) -> AnyEnv:
@@ -35,28 +38,45 @@ def menu_actions(env: AnyEnv, menu: int | Sequence[Assortment] = 20) -> AnyEnv:
     A number stands for that many evenly spaced intervals: as wide as the capacity or, without
     one, reaching to 1.
     """
-    return _with_actions(env, Menu(interval_union(env), menu))
+    if isinstance(menu, Iterable):
+        offers = [as_assortment(offer).to_array().tolist() for offer in menu]
+        return _with_actions(env, "menu_actions", menu=offers)
+    return _with_actions(env, "menu_actions", menu=whole_number("the menu's size", menu))
 
 
-def _with_actions(env: Any, mapping: ActionMap) -> Any:
-    return (_VectorActions if isinstance(env, VectorEnv) else _Actions)(env, mapping)
+def _with_actions(env: Any, kind: str, **arguments: Any) -> Any:
+    return (_VectorActions if isinstance(env, VectorEnv) else _Actions)(env, kind, **arguments)
 
 
-class _Actions(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs):
-    def __init__(self, env: gym.Env[Any, Any], mapping: ActionMap) -> None:
-        RecordConstructorArgs.__init__(self, mapping=mapping)
+def _mapping(env: Any, kind: str, arguments: dict[str, Any]) -> ActionMap:
+    target, _ = spaces_of(env)
+    if not isinstance(target, IntervalUnion):
+        raise TypeError(f"expected an env whose actions are an IntervalUnion, got {target}")
+    mapping = ACTION_MAPS[one_of("action wrapper", kind, ACTION_MAPS)](target, **arguments)
+    marked(mapping.space, extended(env, target, kind, arguments))
+    return mapping
+
+
+class _Actions(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs, Transparent):
+    """Its spec holds plain data, from which the map is built anew for the env at hand."""
+
+    def __init__(self, env: gym.Env[Any, Any], kind: str = "", **arguments: Any) -> None:
+        RecordConstructorArgs.__init__(self, kind=kind, **arguments)
         gym.ActionWrapper.__init__(self, env)
-        self.action_space, self._mapping = mapping.space, mapping
+        # A pickled spec of release 1 holds the map itself.
+        self._mapping = arguments.get("mapping") or _mapping(env, kind, arguments)
+        self.action_space = self._mapping.space
 
     def action(self, action: Any) -> Floats32:
         return self._mapping(action)
 
 
-class _VectorActions(VectorActionWrapper):
-    def __init__(self, env: VectorEnv, mapping: ActionMap) -> None:
+class _VectorActions(VectorActionWrapper, OurVectorWrapper, Transparent):
+    def __init__(self, env: VectorEnv, kind: str, **arguments: Any) -> None:
         super().__init__(env)
-        self.single_action_space, self._mapping = mapping.space, mapping
-        self.action_space = batch_space(mapping.space, env.num_envs)
+        self._mapping = _mapping(env, kind, arguments)
+        self.single_action_space = self._mapping.space
+        self.action_space = batch_space(self._mapping.space, env.num_envs)
 
     def actions(self, actions: Any) -> Floats32:
         return self._mapping(actions, self.num_envs)

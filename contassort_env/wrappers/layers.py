@@ -1,17 +1,108 @@
-"""Looking through the wrappers of a single or a vector env."""
+"""Looking through the wrappers of a single or a vector env, and marking what ours add."""
 
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import gymnasium as gym
-from gymnasium.vector import VectorEnv
+from gymnasium import wrappers
+from gymnasium.spaces import Box
+from gymnasium.vector import (
+    AutoresetMode,
+    VectorActionWrapper,
+    VectorEnv,
+    VectorObservationWrapper,
+    VectorWrapper,
+)
 
-from ..spaces import IntervalUnion
+from ..problem import Problem
+from ..support.marks import Mark, mark_of
 
 AnyEnv = TypeVar("AnyEnv", gym.Env[Any, Any], VectorEnv)
 
+_CHANGE_ACTIONS = (gym.ActionWrapper, VectorActionWrapper)
+_CHANGE_OBSERVATIONS = (gym.ObservationWrapper, VectorObservationWrapper)
+_HARMLESS = ("FlattenObservation", "DtypeObservation")
+_BOOKKEEPING = (wrappers.PassiveEnvChecker, wrappers.OrderEnforcing)
 
-def interval_union(env: Any) -> IntervalUnion:
-    space = env.single_action_space if isinstance(env, VectorEnv) else env.action_space
-    if not isinstance(space, IntervalUnion):
-        raise TypeError(f"expected an env whose actions are an IntervalUnion, got {space}")
-    return space
+
+class Transparent:
+    """A wrapper that does to a period's step what it would do to its last customer's."""
+
+
+class OurVectorWrapper(VectorWrapper):
+    """What our vector wrappers share."""
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """How ended episodes restart."""
+        return self.env.metadata["autoreset_mode"]
+
+
+def layers(env: Any) -> Iterator[Any]:
+    """The wrappers around a single or a vector env, outermost first."""
+    while isinstance(env, gym.Wrapper | VectorWrapper):
+        yield env
+        env = env.env
+
+
+def spaces_of(env: Any) -> tuple[Any, Any]:
+    """One env's action space and observation space."""
+    if isinstance(env, VectorEnv):
+        return env.single_action_space, env.single_observation_space
+    return env.action_space, env.observation_space
+
+
+def is_gymnasiums(env: Any) -> bool:
+    """Whether this is a ``SyncVectorEnv`` or an ``AsyncVectorEnv``, wrapped or not."""
+    return isinstance(env, VectorEnv) and hasattr(env.unwrapped, "get_attr")
+
+
+def problem_of(env: Any) -> Problem:
+    """What a seller knows of the env, or of a vector env's first."""
+    base = env.unwrapped
+    return base.get_attr("problem")[0] if is_gymnasiums(env) else base.problem
+
+
+def is_transparent(env: Any) -> bool:
+    """Whether a period can be served in one step, unnoticed by the wrappers on the way."""
+    if not all(isinstance(layer, (Transparent, *_BOOKKEEPING)) for layer in layers(env)):
+        return False
+    return not is_gymnasiums(env) or all(
+        spec and not spec.max_episode_steps and not spec.additional_wrappers
+        for spec in env.unwrapped.get_attr("spec")
+    )
+
+
+def require_own_observations(env: Any, reader: str) -> None:
+    """Raise ``TypeError`` unless the env's observations are still ``[purchased, x]``."""
+    _, space = spaces_of(env)
+    changed = _foreign(env, _CHANGE_OBSERVATIONS)
+    is_own = isinstance(space, Box) and space.shape == (2,) and space.dtype.kind == "f"
+    if changed or not (is_own and (space.low == 0).all() and (space.high == 1).all()):
+        cause = f"{changed[0]} changes them" if changed else f"this env's are in {space}"
+        raise TypeError(f"{reader} needs the env's own [purchased, x] observations, but {cause}")
+
+
+def require_own_actions(env: Any, writer: str) -> None:
+    """Raise ``TypeError`` where an ``IntervalUnion``'s action would be misread in silence."""
+    space, _ = spaces_of(env)
+    if any(hasattr(layer, "_schedule") for layer in layers(env)):
+        raise TypeError(f"{writer} needs an observation of each customer, which periods withholds")
+    if isinstance(space, Box) and space.shape == problem_of(env).action_space.shape:
+        is_clipped = not space.is_bounded("below")
+        is_ours = any(hasattr(layer, "_mapping") for layer in layers(env))
+        if is_ours or not (is_clipped or ((space.low == -1) & (space.high == 1)).all()):
+            raise TypeError(f"{writer} makes the env's own actions, but this env's are in {space}")
+
+
+def extended(env: Any, space: Any, name: str, arguments: dict[str, Any]) -> Mark | None:
+    """The mark of ``space`` with one more wrapper; None if marks can no longer tell the story."""
+    mark = mark_of(space)
+    if mark is None or name in mark or _foreign(env, _CHANGE_ACTIONS + _CHANGE_OBSERVATIONS):
+        return None
+    return mark | {name: arguments}
+
+
+def _foreign(env: Any, kinds: tuple[type, ...]) -> list[str]:
+    found = [w for w in layers(env) if isinstance(w, kinds) and not isinstance(w, Transparent)]
+    return [type(layer).__name__ for layer in found if type(layer).__name__ not in _HARMLESS]

@@ -1,104 +1,94 @@
-"""Wrappers whose observation sums up the episode."""
+"""Wrappers whose observation sums up the episode.
 
-from typing import Any, cast
+The market beneath does the counting, so they see each customer and the offer really made.
+"""
+
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector import AutoresetMode, VectorActionWrapper, VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from ..assortment import Assortment
-from ..numerics.compiled import Floats32
-from ..numerics.offers import as_float32
-from ..problem import Problem
-from .layers import AnyEnv, interval_union
-from .summary_counts import Summary
+from ..engine.episode import episode_of
+from ..numerics.compiled import Floats, Floats32
+from ..support.checks import one_of, whole_number
+from ..support.marks import marked
+from .layers import (
+    AnyEnv,
+    OurVectorWrapper,
+    Transparent,
+    extended,
+    is_gymnasiums,
+    problem_of,
+    require_own_observations,
+    spaces_of,
+)
+from .views import VIEWS, View
 
 
 def summary_observations(env: AnyEnv, bins: int = 10) -> AnyEnv:
     """The observation sums up the episode: exposure per bin, sales rate per bin, elapsed time."""
+    return _with_view(env, bins, "summary_observations")
+
+
+def _with_view(env: Any, bins: int, kind: str) -> Any:
     wrapper = _VectorSummary if isinstance(env, VectorEnv) else _Summary
-    return cast(AnyEnv, wrapper(cast(Any, env), bins))
+    return wrapper(env, whole_number("bins", bins), kind)
 
 
-class _Summary(gym.Wrapper[Any, Any, Any, Any], RecordConstructorArgs):
-    def __init__(self, env: gym.Env[Any, Any], bins: int) -> None:
-        RecordConstructorArgs.__init__(self, bins=bins)
-        gym.Wrapper.__init__(self, env)
-        self._summary = Summary(_problem_of(env), bins)
-        self._target = _problem_of(env).action_space
-        self.observation_space = self._summary.space
-
-    def reset(self, **kwargs: Any) -> tuple[Floats32, dict[str, Any]]:
-        _, info = self.env.reset(**kwargs)
-        self._summary.clear()
-        return self._summary.observations()[0], info
-
-    def step(self, action: Any) -> tuple[Any, ...]:  # type: ignore[override]
-        observation, *rest = self.env.step(action)
-        offered = _as_the_market_sees(self.env, action)
-        if isinstance(offered, Assortment):
-            offered = self._target.encode(offered)
-        self._summary.record(as_float32(offered, self._target.shape)[None], observation[None])
-        return self._summary.observations()[0], *rest
+def _view(env: Any, bins: int, kind: str) -> View:
+    require_own_observations(env, kind)
+    view = VIEWS[one_of("observation wrapper", kind, VIEWS)](bins)
+    marked(view.space, extended(env, spaces_of(env)[1], kind, {"bins": bins}))
+    return view
 
 
-class _VectorSummary(VectorWrapper):
-    def __init__(self, env: VectorEnv, bins: int) -> None:
+class _Summary(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs, Transparent):
+    def __init__(
+        self, env: gym.Env[Any, Any], bins: int, kind: str = "summary_observations"
+    ) -> None:
+        RecordConstructorArgs.__init__(self, bins=bins, kind=kind)
+        gym.ObservationWrapper.__init__(self, env)
+        self._view = _view(env, bins, kind)
+        self._counts = episode_of(env).counts(bins)
+        self.observation_space = self._view.space
+
+    def observation(self, observation: Any) -> Floats32:
+        return self._view(self._counts.now, [problem_of(self.env)])[0]
+
+
+class _VectorSummary(OurVectorWrapper, Transparent):
+    def __init__(self, env: VectorEnv, bins: int, kind: str) -> None:
         super().__init__(env)
-        problem = _problem_of(env)
-        self._summary = Summary(problem, bins, env.num_envs)
-        self._action_shape = (env.num_envs, *problem.action_space.shape)
-        self._mode = env.metadata["autoreset_mode"]
-        self._ended = np.zeros(env.num_envs, dtype=bool)
-        self.single_observation_space = self._summary.space
-        self.observation_space = batch_space(self._summary.space, env.num_envs)
+        self._view = _view(env, bins, kind)
+        self._counts()
+        self._problems = [problem_of(env)] * env.num_envs
+        self.single_observation_space = self._view.space
+        self.observation_space = batch_space(self._view.space, env.num_envs)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        mask = (options or {}).get("reset_mask", slice(None))
         _, info = self.env.reset(seed=seed, options=options)
-        self._summary.clear(mask)
-        self._ended[mask] = False
-        return self._summary.observations(), info
+        return self._view(self._counts()[0], self._problems), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        _, rewards, terminated, truncated, info = self.env.step(actions)
+        now, final = self._counts()
         ended = terminated | truncated
-        finished = np.flatnonzero(ended & (self._mode is AutoresetMode.SAME_STEP))
-        for i in finished:
-            observations[i] = info["final_obs"][i]
-        offered = as_float32(_as_the_market_sees(self.env, actions), self._action_shape)
-        self._summary.record(offered, observations)
-        if len(finished):
-            for i, final in zip(finished, self._summary.observations()[ended], strict=True):
-                info["final_obs"][i] = final
-            self._summary.clear(ended)
-        elif self._mode is AutoresetMode.NEXT_STEP:
-            self._summary.clear(self._ended)
-        self._ended = ended
-        return self._summary.observations(), rewards, terminated, truncated, info
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
+            last = self._view(final, self._problems)
+            for i in np.flatnonzero(ended):
+                info["final_obs"][i] = last[i]
+        return self._view(now, self._problems), rewards, terminated, truncated, info
 
-
-def _problem_of(env: Any) -> Problem:
-    base = env.unwrapped
-    space = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
-    if space.shape != (2,):
-        raise TypeError(f"the summary needs the env's own [purchased, x] observation, got {space}")
-    if hasattr(base, "get_attr"):  # SyncVectorEnv and AsyncVectorEnv
-        interval_union(base)
-        return base.get_attr("problem")[0]
-    return base.problem
-
-
-def _as_the_market_sees(env: Any, action: Any) -> Any:
-    """Pass an action through the action wrappers below ``env``, so that order does not matter."""
-    while env is not env.unwrapped:
-        if isinstance(env, gym.ActionWrapper):
-            action = env.action(action)
-        elif isinstance(env, VectorActionWrapper):
-            action = env.actions(action)
-        env = env.env
-    return action
+    def _counts(self) -> tuple[Floats, Floats]:
+        """Each env's counts now, and at the end of its last episode."""
+        base: Any = self.env.unwrapped
+        if not is_gymnasiums(base):
+            counts = base._batch.counts(self._view.bins)
+            return counts.now, counts.final
+        each = base.call("_counts", self._view.bins)
+        return np.concatenate([c.now for c in each]), np.concatenate([c.final for c in each])

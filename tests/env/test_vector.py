@@ -18,6 +18,8 @@ WRAPPERS = {
     "menu": wrappers.menu_actions,
     "summary outside": lambda env: wrappers.summary_observations(wrappers.score_actions(env), 4),
     "summary inside": lambda env: wrappers.score_actions(wrappers.summary_observations(env, 4)),
+    "periods inside": lambda env: wrappers.summary_observations(wrappers.periods(env, 2, 0.7), 4),
+    "periods outside": lambda env: wrappers.periods(WRAPPERS["summary outside"](env), 2),
 }
 
 
@@ -54,10 +56,27 @@ def test_native_equals_sync(env_id, wrapper, mode):
     assert_same_trajectories(wrap(native), sync, mode)
 
 
-def test_wrappers_also_fit_gymnasiums_vector_envs():
-    wrap = WRAPPERS["summary outside"]
-    pair = [wrap(gym.make_vec(IDS[1], 3, mode, horizon=7)) for mode in (None, "sync")]
-    assert_same_trajectories(*pair, AutoresetMode.NEXT_STEP)
+@pytest.mark.parametrize("kind", ["sync", "async"])
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+@pytest.mark.parametrize("wrapper", ["summary outside", "periods outside"])
+def test_wrappers_also_fit_gymnasiums_vector_envs(wrapper, mode, kind):
+    native = gym.make_vec(IDS[1], 3, horizon=7, autoreset_mode=mode)
+    theirs = gym.make_vec(IDS[1], 3, kind, {"autoreset_mode": mode}, horizon=7)
+    assert_same_trajectories(WRAPPERS[wrapper](native), WRAPPERS[wrapper](theirs), mode)
+    theirs.close()
+
+
+@pytest.mark.parametrize("env_id", [IDS[0], "ContinuousAssortmentScores-v0"])
+def test_max_episode_steps_equals_a_time_limit(env_id):
+    native, sync = (gym.make_vec(env_id, 3, kind, max_episode_steps=5) for kind in (None, "sync"))
+    assert native.autoreset_mode is sync.autoreset_mode is AutoresetMode.NEXT_STEP
+    assert_same_trajectories(native, sync, AutoresetMode.NEXT_STEP)
+
+
+def test_an_unknown_reset_option_warns():
+    for env in (gym.make(IDS[0]), gym.make_vec(IDS[0], 2)):
+        with pytest.warns(UserWarning, match="reset option 'level'"):
+            env.reset(options={"level": 2})
 
 
 def test_a_nan_in_one_env_leaves_all_untouched():

@@ -19,7 +19,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
 
 import agents
-from contassort_bench import Experiment, Results, run
+from contassort_bench import Experiment, Policy, Results, run
 from contassort_env import wrappers
 from contassort_env.sb3 import VecEnvAdapter
 
@@ -162,3 +162,68 @@ def test_without_the_extra_the_error_says_what_to_install(monkeypatch, command):
     status, _, error = command("run", "--agent", "ppo")
     assert status == 2
     assert 'pip install ".[rl]"' in error
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_the_adapter_passes_episode_statistics_on(mode):
+    envs = gym.make_vec("ContinuousAssortmentScores-v0", 2, horizon=45, autoreset_mode=mode)
+    adapter = VecEnvAdapter(gym.wrappers.vector.RecordEpisodeStatistics(envs))
+    adapter.seed(0), adapter.reset()
+    for _ in range(3):
+        steps = [adapter.step(np.ones((2, 10))) for _ in range(5)]
+        assert not any("episode" in info for step in steps[:-1] for info in step[3])
+        for i, info in enumerate(steps[-1][3]):
+            assert (info["episode"]["l"], info["customers"]) == (5, 5)
+            assert info["episode"]["r"] == pytest.approx(sum(step[1][i] for step in steps))
+
+
+def test_variants_of_a_learner_share_no_settings():
+    tuned = repr(agents.registry.agent_class("a2c").tuned)
+    variants = [{}, {"use_rms_prop": False}, {"rms_prop_eps": 1.0}]
+    optimisers = [agents.make("a2c", make(), **v).model.policy.optimizer for v in variants]
+    assert [(type(o).__name__, o.defaults["eps"]) for o in optimisers] == [
+        ("RMSprop", 1e-5),
+        ("Adam", 1e-5),
+        ("RMSprop", 1.0),
+    ]
+    assert repr(agents.registry.agent_class("a2c").tuned) == tuned
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "value"),
+    [
+        ("ppo", "use_sde", True),
+        ("ppo", "stats_window_size", 5),
+        ("sac", "train_freq", (1, "episode")),
+        ("sac", "action_noise", 0.1),
+    ],
+)
+def test_a_setting_that_would_be_ignored_is_refused(name, setting, value):
+    with pytest.raises(ValueError, match=setting):
+        agents.make(name, make(), **{setting: value})
+
+
+@pytest.mark.parametrize("name", ["ppo", "sac"])
+def test_feedback_in_batches_reaches_the_right_draws(name):
+    def weights(batch):
+        env = make(capacity=0.5)
+        env.reset(seed=0)
+        settings = {"learning_starts": 64} if name == "sac" else {"n_steps": 64, "batch_size": 64}
+        agent = agents.make(name, env, seed=0, **settings)
+        for _ in range(192 // batch):
+            actions = [agent.act() for _ in range(batch)]
+            for action in actions:
+                agent.update(action, *env.step(action)[:2])
+        return agent.model.policy.parameters_to_vector()
+
+    np.testing.assert_array_equal(weights(1), weights(32))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
+def test_stock_ppo_learns_on_the_scores_id(seed):
+    model = sb3.PPO("MlpPolicy", "contassort_env:ContinuousAssortmentScores-v0", seed=seed)
+    experiment = Experiment(agents=[Policy(model.learn(50_000)), "random"], capacities=0.5, runs=3)
+    learned, random = run(experiment, jobs=1).summary().regret
+    print(f"seed {seed}: {learned:.1f} against {random:.1f}")
+    assert learned < random / 2

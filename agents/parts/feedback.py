@@ -1,0 +1,70 @@
+"""Checking what ``update`` is told: the observation, and whose offer it answers."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from contassort_env import Assortment, IntervalUnion
+from contassort_env.engine.dynamics import NO_PURCHASE
+from contassort_env.numerics.compiled import Floats32
+from contassort_env.numerics.offers import as_float32
+
+_REMEMBERED_OFFERS = 100_000
+
+
+def purchase_in(observation: Any) -> float:
+    """The x that was bought, or ``NO_PURCHASE``. Refuses anything but ``[purchased, x]``."""
+    try:
+        purchased, x = observation.tolist() if hasattr(observation, "tolist") else observation
+        if purchased == 0 and not x > 0 and not x < 0:
+            return NO_PURCHASE
+        if purchased == 1 and 0 <= x <= 1:
+            return float(x)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"expected the env's own [purchased, x] observation, got {observation!r}")
+
+
+def as_action(action: Any, space: IntervalUnion) -> Floats32:
+    """The float32 array that the env would make of ``action``."""
+    return (
+        space.encode(action) if isinstance(action, Assortment) else as_float32(action, space.shape)
+    )
+
+
+class OwnOffers:
+    """The offers that an agent has made and not yet heard back about, each with a note."""
+
+    def __init__(self, agent: str, space: IntervalUnion) -> None:
+        self._agent, self._space = agent, space
+        self._waiting: dict[bytes, list[Any]] = {}
+        self._warned = False
+
+    def made(self, action: Floats32, note: Any = None) -> Floats32:
+        """Remember ``action``, and return it."""
+        if len(self._waiting) >= _REMEMBERED_OFFERS:  # nobody is answering them
+            self._waiting = dict(list(self._waiting.items())[_REMEMBERED_OFFERS // 2 :])
+        self._waiting.setdefault(action.tobytes(), []).append(note)
+        return action
+
+    def answered(self, action: Any, which: int = -1) -> Any:
+        """Take the newest note of ``action``, or if that is not ours, warn and take the latest."""
+        played = action.tobytes() if type(action) is np.ndarray else b""
+        if played not in self._waiting and action is not None:
+            played = as_action(action, self._space).tobytes()
+            if played not in self._waiting and not self._warned:
+                self._warned = True
+                warnings.warn(
+                    f"{self._agent} learns only from its own offers, and this action is not one; "
+                    "ducb, aducb, dts and smooth can learn from a log",
+                    stacklevel=3,
+                )
+        if played not in self._waiting:
+            if not self._waiting:
+                return None
+            played = next(reversed(self._waiting))
+        note = self._waiting[played].pop(which)
+        if not self._waiting[played]:
+            del self._waiting[played]
+        return note

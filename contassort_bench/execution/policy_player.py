@@ -1,0 +1,121 @@
+"""Playing a ``Policy`` inside its wrappers."""
+
+import inspect
+import warnings
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from contassort_env import ContinuousAssortmentEnv, IntervalUnion
+from contassort_env.engine.episode import episode_of
+from contassort_env.wrappers.action_maps import TooFewIntervals
+from contassort_env.wrappers.layers import layers
+from contassort_env.wrappers.recipe import Recipe
+
+from ..policy import Policy
+from ..support.our_agents import agents
+
+
+class PolicyPlayer:
+    """One run of a policy. Making it checks that the model and its wrappers fit together."""
+
+    def __init__(self, policy: Policy, market: ContinuousAssortmentEnv, seed: int) -> None:
+        self._policy, self._market, self._seed = policy, market, seed
+        model, marked = policy.model, Recipe.marked_on(policy.model)
+        if wanted := policy.max_intervals:
+            self._require_intervals(int(wanted))
+        try:
+            self._env = (policy.wrap or (marked.apply if marked else lambda env: env))(market)
+        except TooFewIntervals as error:
+            if wanted:
+                raise
+            raise agents.UnsuitableProblem(str(error), error.intervals_needed) from error
+        if not isinstance(self._env, gym.Env) or self._env.unwrapped is not market:
+            raise ValueError(
+                "wrap must return the single env that it is given, with wrappers around it"
+            )
+        if hasattr(model, "action_space") and hasattr(model, "observation_space"):
+            self._check_spaces(model)
+            rebuilt = Recipe.marked_on(self._env)
+            if marked and rebuilt and marked != rebuilt:
+                _assume(f"it was trained in {marked}, but wrap makes {rebuilt}")
+        for layer in layers(self._env):
+            if hasattr(layer, "obs_rms") and getattr(layer, "update_running_mean", False):
+                _assume(
+                    f"the {type(layer).__name__} in wrap is still learning its statistics; to use "
+                    "those of training, leave it out and pass the trained one as normalize="
+                )
+
+    def play(self) -> None:
+        """Serve the whole horizon."""
+        env, policy, episode = self._env, self._policy, episode_of(self._market)
+        horizon, stream = self._market.problem.horizon, episode.stream
+        for space in (env.action_space, getattr(policy.model, "action_space", None)):
+            if isinstance(space, gym.Space):
+                space.seed(np.random.randint(2**31))  # noqa: NPY002
+        observation, _ = env.reset(seed=self._seed)
+        choose, ended = self._chooser(), False
+        while not ended and episode.customers < horizon and episode.stream == stream:
+            seen = policy.normalize(observation) if policy.normalize else observation
+            observation, _, terminated, truncated, _ = env.step(choose(seen))
+            ended = terminated or truncated
+        if episode.stream != stream:
+            raise ValueError("a wrapper restarted the market, so the policy met other customers")
+        if episode.customers < horizon:
+            raise ValueError(
+                f"a wrapper ended the episode after {episode.customers:,} of {horizon:,} customers"
+            )
+
+    def _chooser(self) -> Any:
+        model, state, is_first = self._policy.model, None, True
+        if not hasattr(model, "predict"):
+            return model
+        accepted = inspect.signature(model.predict).parameters
+        takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in accepted.values())
+
+        def choose(observation: Any) -> Any:
+            nonlocal state, is_first
+            options = {
+                "state": state,
+                "episode_start": np.array([is_first]),
+                "deterministic": self._policy.deterministic,
+            }
+            answer = model.predict(
+                observation, **{k: v for k, v in options.items() if takes_all or k in accepted}
+            )
+            if not isinstance(answer, tuple) or len(answer) != 2:
+                raise TypeError("predict must return (action, state), as in Stable-Baselines3")
+            (action, state), is_first = answer, False
+            return action
+
+        return choose
+
+    def _check_spaces(self, model: Any) -> None:
+        theirs, own = model.action_space, self._market.action_space
+        # Wrappers such as RescaleAction keep the market's shape, which max_intervals decides.
+        follows_market = self._env.action_space.shape == own.shape
+        is_endpoints = isinstance(
+            theirs, IntervalUnion if self._policy.wrap is None else gym.spaces.Box
+        )
+        if (
+            follows_market
+            and is_endpoints
+            and not self._policy.max_intervals
+            and theirs.shape[0] % 2 == 0
+        ):
+            self._require_intervals(theirs.shape[0] // 2)
+        for name in ("action_space", "observation_space"):
+            if getattr(model, name) != getattr(self._env, name):
+                raise ValueError(
+                    f"the model's {name} is {getattr(model, name)}, but the env's is "
+                    f"{getattr(self._env, name)}: pass wrap=, with the wrappers it was trained in"
+                )
+
+    def _require_intervals(self, needed: int) -> None:
+        if needed != self._market.action_space.max_intervals:
+            raise agents.UnsuitableProblem(f"the policy needs max_intervals={needed}", needed)
+
+
+def _assume(message: str) -> None:
+    warnings.warn(message, agents.base.AssumptionWarning, stacklevel=2)

@@ -1,0 +1,54 @@
+"""The ids that come already wrapped."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+from gymnasium.vector import VectorEnv
+
+from ..env import ContinuousAssortmentEnv
+from ..support.checks import MAX_BINS, whole_number
+from ..vector import ContinuousAssortmentVectorEnv
+from .action_maps import intervals_for_bins
+from .actions import score_actions
+from .holding import Schedule, periods
+
+
+class _Preset(gym.Wrapper[Any, Any, Any, Any]):
+    """Keeps the id's own wrappers out of its spec, where they would clash with an override."""
+
+    @property
+    def spec(self) -> Any:  # type: ignore[override]
+        return self.unwrapped.spec
+
+
+def _entry_point(build: Callable[..., Any]) -> Any:
+    def make(**arguments: Any) -> Any:
+        env = build(**arguments)
+        return env if isinstance(env, VectorEnv) else _Preset(env)
+
+    vars(make)["metadata"] = ContinuousAssortmentEnv.metadata
+    return make
+
+
+def _build(
+    wrap: Callable[[Any], Any], bins: int, schedule: Schedule, arguments: dict[str, Any]
+) -> Any:
+    arguments.setdefault(
+        "max_intervals", intervals_for_bins(whole_number("bins", bins, high=MAX_BINS))
+    )
+    if (steps := arguments.get("max_episode_steps")) not in (None, -1):
+        # As in gym.make, the id's steps are counted; the market beneath counts customers.
+        arguments["max_episode_steps"] = schedule.customers_in(
+            whole_number("max_episode_steps", steps)
+        )
+    kind: Any = (
+        ContinuousAssortmentVectorEnv if "num_envs" in arguments else ContinuousAssortmentEnv
+    )
+    return periods(wrap(kind(**arguments)), schedule.length, schedule.growth)
+
+
+@_entry_point
+def scores(bins: int = 10, period: int = 10, **arguments: Any) -> Any:
+    """``ContinuousAssortmentScores-v0``, single or, given ``num_envs``, vectorised."""
+    return _build(lambda env: score_actions(env, bins), bins, Schedule(period, 0), arguments)

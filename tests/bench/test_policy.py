@@ -1,0 +1,162 @@
+"""A Policy's regret equals a plain loop's on the same customers."""
+
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import stable_baselines3 as sb3
+from gymnasium.wrappers import FrameStackObservation, NormalizeObservation, RescaleAction, TimeLimit
+from sb3_contrib import TQC, RecurrentPPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+from contassort_bench import Experiment, Policy, RunsFailed, replay, run
+from contassort_env import Assortment
+from contassort_env.wrappers import menu_actions, periods, score_actions, summary_observations
+
+from support import make, outcomes, python
+
+HORIZON = 120
+SHORT = {"n_steps": 32, "batch_size": 32, "n_epochs": 2, "learning_rate": 0.01, "seed": 0}
+
+
+def market(**arguments):
+    return make(capacity=0.5, horizon=HORIZON, **arguments)
+
+
+def experiment(*entrants):
+    return Experiment(agents=entrants, capacities=0.5, horizons=HORIZON, runs=2)
+
+
+def loop(env, predict, number):
+    """docs/benchmarking.md says how a run's customers are seeded."""
+    seed = np.random.SeedSequence(0, spawn_key=(number, 0)).generate_state(1, np.uint64)[0]
+    observation, _ = env.reset(seed=int(seed))
+    state, start, truncated = None, True, False
+    while not truncated:
+        action, state = predict(observation, state, np.array([start]), True)
+        observation, _, _, truncated, info = env.step(action)
+        start = False
+    return info["cumulative_regret"]
+
+
+def assert_scored_as_in_a_loop(policy, env, predict, tmp_path):
+    expected = [loop(env, predict, number) for number in range(2)]
+    assert expected[0] != expected[1]
+    results = run(experiment(policy), tmp_path, jobs=2)
+    assert results.runs.regret.tolist() == expected
+    assert results.notes == []
+    loop(env, predict, 5)  # using the model must not change its key
+    assert run(experiment(policy), tmp_path, jobs=1).notes == ["2 finished runs were reused"]
+    assert replay(experiment(policy), run=1).regret.sum() == pytest.approx(expected[1])
+
+
+def test_a_recurrent_model_keeps_its_state(tmp_path):
+    env = score_actions(market())
+    model = RecurrentPPO("MlpLstmPolicy", env, policy_kwargs={"lstm_hidden_size": 8}, **SHORT)
+    model.learn(64)
+    assert_scored_as_in_a_loop(Policy(model), env, model.predict, tmp_path)
+    forgetful = loop(env, lambda observation, *_: model.predict(observation, deterministic=True), 0)
+    assert forgetful != loop(env, model.predict, 0)
+
+
+def test_tqc_behind_rescaled_endpoints(tmp_path):
+    def wrap(env):
+        return RescaleAction(env, np.float32(0), np.float32(1))
+
+    env = wrap(market(max_intervals=6))
+    model = TQC(
+        "MlpPolicy",
+        env,
+        learning_starts=20,
+        buffer_size=99,
+        policy_kwargs={"net_arch": [8]},
+        seed=0,
+    )
+    assert_scored_as_in_a_loop(Policy(model.learn(40), wrap), env, model.predict, tmp_path)
+
+
+@pytest.mark.parametrize("source", ["the model", "a file"])
+def test_ppo_under_vec_normalize(source, tmp_path):
+    def build():
+        return periods(summary_observations(score_actions(market())), 3, 0.2)
+
+    envs = VecNormalize(DummyVecEnv([build]))
+    model = sb3.PPO("MlpPolicy", envs, **SHORT).learn(64)
+    policy = Policy(model)
+    if source == "a file":
+        model.save(tmp_path / "m.zip"), envs.save(tmp_path / "n.pkl")
+        statistics = VecNormalize.load(tmp_path / "n.pkl", DummyVecEnv([build]))
+        policy = Policy(sb3.PPO.load(tmp_path / "m.zip"), normalize=statistics)
+
+    def predict(observation, *rest):
+        return model.predict(envs.normalize_obs(observation), *rest)
+
+    assert_scored_as_in_a_loop(policy, build(), predict, tmp_path)
+
+
+def test_a_function_behind_gymnasiums_wrappers(tmp_path):
+    def wrap(env):
+        return FrameStackObservation(RescaleAction(env, np.float32(0), np.float32(1)), 4)
+
+    def act(frames):
+        return np.float32([frames[:, 1].mean(), 1])
+
+    env = wrap(market(max_intervals=1))
+    policy = Policy(act, wrap, max_intervals=1)
+    assert_scored_as_in_a_loop(policy, env, lambda frames, *_: (act(frames), None), tmp_path)
+
+
+def test_gymnasiums_statistics_are_frozen(tmp_path):
+    env = NormalizeObservation(market())
+    loop(env, lambda *_: (Assortment([(0, 0.5)]), None), 9)
+    env.update_running_mean = False
+
+    def act(seen):
+        return Assortment([(0.2, 0.5 + 0.1 * np.tanh(seen[1]))])
+
+    assert_scored_as_in_a_loop(
+        Policy(act, normalize=env), env, lambda o, *_: (act(o), None), tmp_path
+    )
+    with pytest.warns(UserWarning, match="still learning"):
+        run(experiment(Policy(act, NormalizeObservation)), jobs=1)
+
+
+def test_stochastic_policies_repeat_and_new_weights_are_recomputed(tmp_path):
+    model = sb3.DQN("MlpPolicy", menu_actions(market()), learning_starts=8, seed=0).learn(16)
+    scores = sb3.PPO("MlpPolicy", gym.make("ContinuousAssortmentScores-v0"), **SHORT)
+    both = experiment(Policy(model, deterministic=False), Policy(scores, deterministic=False))
+    first = outcomes(run(both, tmp_path, jobs=1))
+    assert first.equals(outcomes(run(both, jobs=2)))
+    scores.learn(32)
+    assert run(both, tmp_path, jobs=1).notes[0] == "2 finished runs were reused"
+
+
+def test_a_policy_in_a_file_resumes_in_a_new_process(tmp_path):
+    sb3.PPO("MlpPolicy", score_actions(market(max_intervals=40), 80), **SHORT).save(tmp_path / "m")
+    Path(tmp_path, "mine.py").write_text(
+        "import contassort_bench as bench, stable_baselines3 as sb3\n"
+        "policy = bench.Policy(sb3.PPO.load('m.zip'), label='mine')"
+    )
+    code = (
+        "import contassort_bench as b\n"
+        "r = b.run(b.Experiment(agents='mine.py:policy', horizons=9, runs=1), 'out', jobs=1)\n"
+        "print(r.runs.agent[0], r.notes)"
+    )
+    python("-c", code, cwd=tmp_path)
+    assert python("-c", code, cwd=tmp_path) == "mine ['1 finished runs were reused']\n"
+
+
+def test_what_does_not_fit_is_refused():
+    rescaled = RescaleAction(market(), np.float32(0), np.float32(1))
+    with pytest.raises(ValueError, match="pass wrap="):
+        run(experiment(Policy(sb3.A2C("MlpPolicy", rescaled))))
+    with pytest.raises(ValueError, match="the single env that it is given"):
+        run(experiment(Policy(abs, lambda env: market())))
+    with pytest.raises(RunsFailed, match="after 5 of 120 customers"):
+        run(experiment(Policy(lambda _: Assortment(), lambda env: TimeLimit(env, 5))), jobs=1)
+    with pytest.raises(ValueError, match="load it yourself"):
+        Policy(abs, normalize="statistics.pkl")
+    held = sb3.A2C("MlpPolicy", periods(score_actions(market()), 7))
+    with pytest.warns(UserWarning, match=r"trained in periods\(score_actions"):
+        run(experiment(Policy(held, score_actions)), jobs=1)

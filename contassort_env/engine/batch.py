@@ -72,12 +72,12 @@ class Batch:
                 x = np.where(observations[:, :1], observations[:, 1:], NO_PURCHASE)
                 self._count(x.astype(np.float64), active.astype(np.int64))
         else:
-            observations, rewards, expected, regret = self._hold(self._stacked, strides * active)
+            observations, rewards, expected, regret = self._hold(*self._stacked, strides * active)
         info = step_info(regret, self.regrets * active, expected, volumes, shrunk)
         return observations, rewards, info
 
     def _hold(
-        self, stacked: tuple[Floats, Integers], left: Integers
+        self, tables: Floats, first_rows: Integers, left: Integers
     ) -> tuple[Floats32, Floats, Floats, Floats]:
         size = len(left)
         observations, expected = np.zeros((size, 2), np.float32), np.zeros(size)
@@ -85,14 +85,14 @@ class Batch:
         while left.any():
             served = np.minimum(left, max(BLOCK // size, 1))
             purchases = np.empty((size, served.max()))
-            state: Any = (
+            state = (
                 self.offers,
                 self.intervals,
                 self._streams,
                 self.customers,
                 self._best_revenues,
             )
-            _hold_all(*stacked, *state, served, totals, purchases, observations, expected)
+            _hold_all(tables, first_rows, *state, served, totals, purchases, observations, expected)
             self._count(purchases, served)
             self.customers += served
             left = left - served

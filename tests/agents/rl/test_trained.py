@@ -70,9 +70,12 @@ def test_assumptions_and_statistics_are_announced_once(command):
 
 @pytest.mark.parametrize("kind", [A2C, SAC])
 def test_training_under_vec_normalize_is_detected(kind, tmp_path):
-    kind("MlpPolicy", make()).learn(20).save(tmp_path / "raw.zip")
+    def build():
+        return wrappers.summary_observations(wrappers.score_actions(make()))
+
+    kind("MlpPolicy", build(), seed=0).learn(20).save(tmp_path / "raw.zip")
     agents.make("trained", make(), model=tmp_path / "raw.zip")
-    kind("MlpPolicy", VecNormalize(DummyVecEnv([make]))).learn(20).save(tmp_path / "m.zip")
+    kind("MlpPolicy", VecNormalize(DummyVecEnv([build])), seed=0).learn(20).save(tmp_path / "m.zip")
     with pytest.warns(UserWarning, match="under VecNormalize"):
         agents.make("trained", make(), model=tmp_path / "m.zip")
 

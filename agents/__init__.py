@@ -5,6 +5,7 @@ from .baselines import Oracle, Random
 from .dtr import DTR
 from .dts import DTS
 from .ducb import ADUCB, DUCB
+from .pretrained import Pretrained
 from .registry import describe, make
 from .sap import SAP
 from .smooth import Smooth
@@ -17,6 +18,7 @@ __all__ = [
     "SAP",
     "Agent",
     "Oracle",
+    "Pretrained",
     "Random",
     "Smooth",
     "UnsuitableProblem",

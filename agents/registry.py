@@ -21,6 +21,11 @@ _AGENTS = {
     "dts": ("dts", "DTS", "Thompson sampling on equal bins."),
     "dtr": ("dtr", "DTR", "Trisection of the revenue threshold; capacity 1 only."),
     "smooth": ("smooth", "Smooth", "Optimism under a Gaussian-process model of log v."),
+    "pretrained": (
+        "pretrained",
+        "Pretrained",
+        "A small network that has learned from many markets.",
+    ),
     "random": ("baselines", "Random", "Uniformly random actions."),
     "oracle": ("baselines", "Oracle", "The full-information optimum."),
     "ppo": ("rl.on_policy", "PPO", "Stable-Baselines3's PPO, learning online."),

@@ -6,14 +6,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from contassort_env import Assortment
 from contassort_env.estimation import Bands
 from contassort_env.estimation.matern import Matern
 from contassort_env.estimation.posterior import Posterior, bands_at
-from contassort_env.numerics.compiled import Floats32
 
-from .base import Agent
-from .parts.planner import Planner
-from .parts.tally import Tally
+from .parts.holder import HoldingAgent
 
 # All constants were chosen on random instances; docs/smooth.md says how.
 _PRIORS = (
@@ -25,7 +23,7 @@ _CUSTOMER_GROWTH, _REGRET_GROWTH = 0.08, 0.035
 _TOLERANCE = 0.02
 
 
-class Smooth(Agent):
+class Smooth(HoldingAgent):
     """Optimism under a Gaussian-process posterior for log v; any capacity, any w, no horizon.
 
     With v̂ the estimate, σ the posterior sd of log v, ρ̂ the best revenue under v̂ and n(x) the
@@ -39,20 +37,9 @@ class Smooth(Agent):
 
     def start(self) -> None:
         """Begin from the prior."""
-        self._tally = Tally(self.problem.action_space)
+        super().start()
         self._posterior = Posterior(_PRIORS, _TYPICAL_PREFERENCE)
-        self._planner = Planner(self.problem)
-        self._next_plan, self._estimated_regret = 0, 0.0
-
-    def act(self) -> Floats32:
-        """The standing offer, planned anew when its time is up."""
-        if self._tally.customers >= self._next_plan:
-            self._plan()
-        return self._action.copy()
-
-    def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
-        """Count the customer. Any action may be given, not only this agent's own."""
-        self._tally.record(action, observation)
+        self._estimated_regret = 0.0
 
     def estimate(self, x: ArrayLike | None = None, level: float = 0.95) -> Bands:
         """The current estimate of v with a pointwise band. Asking changes no later action."""
@@ -62,8 +49,7 @@ class Smooth(Agent):
         variance = posterior.log_variance() + 1 / (1 + self._tally.passes)
         return bands_at(x, posterior.preference(), variance, level)
 
-    def _plan(self) -> None:
-        t = self._tally.customers
+    def _plan(self, t: int) -> tuple[Assortment, int]:
         sales, exposure = self._tally.counts()
         self._posterior.fit(sales, exposure, _TOLERANCE)
         v = self._posterior.preference()
@@ -71,10 +57,9 @@ class Smooth(Agent):
         optimistic = v * np.exp(beta * np.sqrt(self._posterior.log_variance()))
         optimistic += 4 * (t / 1000) ** 0.3 / (1 + exposure)
         offer, regret = self._planner.plan(v, optimistic)
-        self._action = self.problem.action_space.encode(offer)
 
         budget = _REGRET_GROWTH * self._estimated_regret
         affordable = budget / regret if budget and regret else math.inf
         customers = 1 + int(min(_CUSTOMER_GROWTH * t, affordable))
         self._estimated_regret += regret * customers
-        self._next_plan = t + customers
+        return offer, customers

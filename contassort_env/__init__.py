@@ -43,12 +43,12 @@ for _id, _arguments in _ENVS.items():
         kwargs=_arguments,
     )
 
-_gym.register(
-    "ContinuousAssortmentScores-v0",
-    entry_point="contassort_env.wrappers.presets:scores",
-    vector_entry_point="contassort_env.wrappers.presets:scores",
-    kwargs={"capacity": 0.5},
-)
+for _id, _name, _defaults in (
+    ("ContinuousAssortmentScores-v0", "scores", {"capacity": 0.5}),
+    ("ContinuousAssortmentMeta-v0", "meta", {"instance": "random-mixed(capacity=None)"}),
+):
+    _preset = f"contassort_env.wrappers.presets:{_name}"
+    _gym.register(_id, entry_point=_preset, vector_entry_point=_preset, kwargs=_defaults)
 
 # Pickled env specs of release 1 name these modules by their old paths.
 _MOVED = {

@@ -97,6 +97,7 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         instance, stream = self._settings.start_episode(self.np_random, options)
         if instance is not self._episode.instance:
             self._problem = self._settings.problem(instance)
+            self.action_space = self._problem.action_space
         self._episode.begin(instance, stream)
         self._stride = 0
         if self.render_mode == "human":
@@ -122,6 +123,10 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         """Close the window, if there is one."""
         self._renderer.close()
 
+    # Our wrappers reach these two by name, through Gymnasium's vector envs.
+    @property
+    def _capacity(self) -> float:
+        return self._problem.capacity
+
     def _counts(self, bins: int) -> Counts:
-        """Reached by name through Gymnasium's vector envs."""
         return self._episode.counts(bins)

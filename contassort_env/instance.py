@@ -14,6 +14,7 @@ from .assortment import Assortment, as_assortment
 from .formats import instance_file
 from .numerics.compiled import Floats
 from .numerics.functions import Vectorised, equal_edges, identity, known_edges
+from .numerics.grid_lines import best_revenue, lines_of
 from .numerics.table_building import build_table
 from .numerics.table_lookup import DEGREE, PREFERENCE, integrals_at, integrals_over
 from .optimum import Optimum
@@ -106,7 +107,8 @@ class Instance:
         if (capacity := valid_capacity(capacity)) == self.capacity:
             return self
         other = copy.copy(self)
-        vars(other).pop("_optimum", None)
+        for solved in ("_optimum", "_best_revenue"):
+            vars(other).pop(solved, None)
         vars(other)["capacity"] = capacity
         return other
 
@@ -138,6 +140,11 @@ class Instance:
     @cached_property
     def _optimum(self) -> Optimum:
         return solve(self._table, self.capacity)
+
+    @cached_property
+    def _best_revenue(self) -> float:
+        lines = lines_of(self.preference, self.revenue)
+        return best_revenue(lines[0], lines[1], self.capacity) if lines else self._optimum.revenue
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("an Instance is immutable: use with_capacity(), or make a new one")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .assortment import Assortment
 from .numerics.compiled import Booleans, Floats, Floats32, Integers, kernel
 from .numerics.functions import Vectorised, equal_edges, known_edges
+from .numerics.grid_lines import ONE, lines_of
 from .numerics.level_sets import level_set, most_intervals, turning_points, write_level_set
 from .numerics.offers import to_action
 from .numerics.table_building import NUDGE, build_table
@@ -27,6 +28,9 @@ class RevenueCurve:
 
     def __init__(self, function: Vectorised, breakpoints: Iterable[float] = ()) -> None:
         self._function = function
+        if lines_of(function):
+            self._breakpoints = known_edges(function)
+            return
         # An instance's other breakpoints would give away where v jumps.
         points = np.array(breakpoints, dtype=np.float64)
         before, after = (function((points + side * NUDGE).clip(0, 1 - NUDGE)) for side in (-1, 1))
@@ -66,7 +70,8 @@ class RevenueCurve:
 
     @cached_property
     def _table(self) -> Floats:
-        return build_table(Vectorised(np.ones_like, "one"), self._function, self._breakpoints)
+        one = ONE if lines_of(self._function) else np.ones_like
+        return build_table(Vectorised(one, "one"), self._function, self._breakpoints)
 
     @cached_property
     def _polyline(self) -> tuple[Floats, Floats, Integers]:

@@ -86,7 +86,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
     @property
     def problem(self) -> Problem:
         """What a seller knows of the first env."""
-        return self._settings.problem(self._batch.instances[0])
+        return self._batch.problem(0)
 
     def reset(
         self,

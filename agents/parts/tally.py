@@ -1,4 +1,4 @@
-"""The smooth agent's memory: counts on a fixed grid, however many customers come."""
+"""An agent's memory: counts on a fixed grid, however many customers come."""
 
 import numpy as np
 
@@ -39,12 +39,19 @@ class Tally:
             self.passes += 1
             self._unbooked_passes += 1
 
+    def on_bins(self, bins: int) -> tuple[Floats, Floats]:
+        """Sales and exposure on a number of equal bins that divides the finest grid."""
+        return self._summed(bins, self._unbooked_passes)
+
     def counts(self) -> tuple[Floats, Floats]:
         """Sales and exposure, on about 2√t cells: no finer than the data can support."""
         cells = _COARSEST
         while cells < min(_FINEST, 2 * self.customers**0.5):
             cells *= 2
         # A run of buyers will end with a non-buyer; without that one, sales look free.
-        unbooked = (self._unbooked_passes + self._last_bought) * coverage(self._offer, cells)
+        return self._summed(cells, self._unbooked_passes + self._last_bought)
+
+    def _summed(self, cells: int, unbooked_passes: int) -> tuple[Floats, Floats]:
+        unbooked = unbooked_passes * coverage(self._offer, cells)
         exposure = self._exposure.reshape(cells, -1).mean(axis=1) + unbooked
         return self._sales.reshape(cells, -1).sum(axis=1), exposure

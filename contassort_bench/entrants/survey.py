@@ -180,7 +180,7 @@ class Survey:
             return kind, value.requires_grad, value.detach().cpu().numpy()
         if isinstance(value, Instance):  # without the optimum, which it fills in lazily
             return "instance", *sorted(
-                item for item in vars(value).items() if item[0] != "_optimum"
+                item for item in vars(value).items() if item[0] not in ("_optimum", "_best_revenue")
             )
         if isinstance(value, Enum):
             return kind, value.name, value.value

@@ -58,7 +58,12 @@ class PolicyPlayer:
         choose, ended = self._chooser(), False
         while not ended and episode.customers < horizon and episode.stream == stream:
             seen = policy.normalize(observation) if policy.normalize else observation
-            observation, _, terminated, truncated, _ = env.step(choose(seen))
+            action = choose(seen)
+            try:
+                observation, _, terminated, truncated, _ = env.step(action)
+            except ValueError as error:
+                error.add_note("Is wrap= given, with the wrappers that the policy was trained in?")
+                raise
             ended = terminated or truncated
         if episode.stream != stream:
             raise ValueError("a wrapper restarted the market, so the policy met other customers")

@@ -10,6 +10,7 @@ from ..support.calls import check_parameters, parse_call
 from ..support.checks import one_of
 from . import suite
 from .families import Family, random_bumps, random_peak, random_smooth, random_steps
+from .mixed import random_mixed
 from .paper import bimodal, bumps, constant, four_products
 from .suite import SUITE
 
@@ -22,6 +23,7 @@ __all__ = [
     "four_products",
     "make",
     "random_bumps",
+    "random_mixed",
     "random_peak",
     "random_smooth",
     "random_steps",
@@ -46,6 +48,7 @@ _ENTRIES: dict[str, Callable[..., Instance | Family]] = {
     "random-bumps": random_bumps,
     "random-steps": random_steps,
     "random-peak": random_peak,
+    "random-mixed": random_mixed,
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..instance import Instance
 from ..numerics.compiled import Booleans, Floats, Floats32, Integers, kernel
 from ..numerics.offers import NAN_ACTION, write_offer
+from ..problem import Problem
 from .counts import Counts
 from .dynamics import BLOCK, NO_PURCHASE, blank_offers, customer_draw, serve, serve_many, step_info
 from .settings import Settings
@@ -18,6 +19,8 @@ class Batch:
     def __init__(self, settings: Settings, size: int) -> None:
         self._settings = settings
         self.instances = [settings.first_instance] * size
+        self.capacities = np.full(size, settings.first_instance.capacity)
+        self._problems: dict[Instance, Problem] = {}
         self.offers = blank_offers(size, settings.action_space.max_intervals)
         self.intervals = np.zeros(size, dtype=np.int64)
         self.customers = np.zeros(size, dtype=np.int64)
@@ -31,11 +34,18 @@ class Batch:
     def start(self, i: int, instance: Instance, stream: int) -> None:
         """Begin an episode in env ``i``."""
         if instance is not self.instances[i]:
-            self.instances[i], self._stacked = instance, None
-        self._streams[i], self._best_revenues[i] = stream, instance.optimum().revenue
+            self._problems.pop(self.instances[i], None)
+            self.instances[i], self.capacities[i], self._stacked = instance, instance.capacity, None
+        self._streams[i], self._best_revenues[i] = stream, instance._best_revenue
         self.intervals[i] = self.customers[i] = self.regrets[i] = 0
         for counts in self._counts.values():
             counts.clear(i)
+
+    def problem(self, i: int) -> Problem:
+        """What a seller knows of env ``i``."""
+        if (instance := self.instances[i]) not in self._problems:
+            self._problems[instance] = self._settings.problem(instance)
+        return self._problems[instance]
 
     def counts(self, bins: int) -> Counts:
         """Counts on this many bins, which are kept from the first request on."""
@@ -50,12 +60,11 @@ class Batch:
 
         Returns the last customers' observations, the total rewards, and the info.
         """
-        capacity = self._settings.action_space.capacity
-        intervals, volumes, shrunk = write_offers(actions, idle, capacity, self._spare)
+        intervals, volumes, shrunk = write_offers(actions, idle, self.capacities, self._spare)
         if intervals.min() < 0:
             raise ValueError(f"{NAN_ACTION} (env {intervals.argmin()})")
         if self._settings.strict and shrunk.any():
-            raise self._settings.over_capacity_error()
+            raise self._settings.over_capacity_error(self.capacities[shrunk.argmax()])
         self.offers, self._spare, self.intervals = self._spare, self.offers, intervals
 
         if self._stacked is None:
@@ -114,7 +123,7 @@ class Batch:
 
 @kernel
 def write_offers(
-    actions: Floats32, idle: Booleans, capacity: float, offers: Floats
+    actions: Floats32, idle: Booleans, capacities: Floats, offers: Floats
 ) -> tuple[Integers, Floats, Booleans]:
     """``write_offer`` for each env; an idle one offers nothing."""
     size = len(actions)
@@ -122,7 +131,7 @@ def write_offers(
     shrunk = np.zeros(size, dtype=np.bool_)
     for i in range(size):
         if not idle[i]:
-            intervals[i], volumes[i], shrunk[i] = write_offer(actions[i], capacity, offers[i])
+            intervals[i], volumes[i], shrunk[i] = write_offer(actions[i], capacities[i], offers[i])
     return intervals, volumes, shrunk
 
 

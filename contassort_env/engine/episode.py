@@ -46,7 +46,7 @@ class Episode:
     def begin(self, instance: Instance, stream: int) -> None:
         """Start over in this market, with this stream of customers."""
         self.instance, self.stream = instance, stream
-        self.best_revenue = instance.optimum().revenue
+        self.best_revenue = instance._best_revenue
         self.intervals, self.customers, self.regret = 0, 0, 0.0
         self._recent.clear()
         for watcher in self.watchers:
@@ -127,7 +127,7 @@ class Episode:
         if intervals < 0:
             raise ValueError(NAN_ACTION)
         if self.settings.strict:
-            raise self.settings.over_capacity_error()
+            raise self.settings.over_capacity_error(self.instance.capacity)
 
     def _tell(self, purchases: Floats, rewards: Floats, regret: float) -> None:
         for watcher in self.watchers:

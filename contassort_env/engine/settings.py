@@ -1,5 +1,6 @@
 """The settings that the single and the vector env share, and how they start an episode."""
 
+import copy
 import warnings
 from typing import Any
 
@@ -48,6 +49,7 @@ class Settings:
             self.first_instance = self._constrain(source)
         else:
             self.first_instance = self._draw(source, instance_seed or 0)
+        self._may_vary = getattr(source, "varies_capacity", False)
         self._pinned = instance_seed is not None
         self.action_space = marked(IntervalUnion(max_intervals, self.first_instance.capacity), {})
         self.observation_space = marked(Box(0.0, 1.0, (2,), np.float32), {})
@@ -65,18 +67,22 @@ class Settings:
         if self._family is None or (self._pinned and chosen is None):
             return self.first_instance, stream
         instance = self._draw(self._family.function, drawn if chosen is None else chosen)
-        if instance.capacity != self.action_space.capacity:
+        if instance.capacity != self.action_space.capacity and not self._may_vary:
             raise ValueError("the family's instances differ in capacity: pass capacity= to fix one")
         return instance, stream
 
     def problem(self, instance: Instance) -> Problem:
         """What a seller may know of ``instance``."""
         revenue = RevenueCurve(instance.revenue, instance.breakpoints)
-        return Problem(revenue, instance.capacity, self.horizon, instance.v_max, self.action_space)
+        space = self.action_space
+        if instance.capacity != space.capacity:
+            space = copy.copy(space)
+            space.capacity = instance.capacity
+        return Problem(revenue, instance.capacity, self.horizon, instance.v_max, space)
 
-    def over_capacity_error(self) -> ValueError:
+    def over_capacity_error(self, capacity: float) -> ValueError:
         """The error for ``over_capacity="raise"``."""
-        return ValueError(f"the offer exceeds the capacity of {self.action_space.capacity:g}")
+        return ValueError(f"the offer exceeds the capacity of {capacity:g}")
 
     def _draw(self, family: Family, seed: int) -> Instance:
         rng = np.random.default_rng(whole_number("instance_seed", seed, low=0))

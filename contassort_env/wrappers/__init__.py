@@ -4,9 +4,10 @@ from .actions import _Actions as _Actions  # stored env specs name the two priva
 from .actions import menu_actions, score_actions, switch_actions, threshold_actions
 from .holding import periods
 from .summary import _Summary as _Summary
-from .summary import summary_observations
+from .summary import channel_observations, summary_observations
 
 __all__ = [
+    "channel_observations",
     "menu_actions",
     "periods",
     "score_actions",

@@ -32,6 +32,7 @@ class ActionMap(ABC):
 
     def __init__(self, target: IntervalUnion) -> None:
         self.target = target
+        self.capacity: Any = target.capacity  # a wrapper keeps it current, as a column for a batch
 
     def __call__(self, actions: Any, batch: int | None = None) -> Floats32:
         shape = self.space.shape or ()
@@ -73,7 +74,7 @@ class Scores(ActionMap):
 
     def convert(self, actions: Floats32) -> Floats32:
         order = np.argsort(-actions, axis=1, kind="stable")
-        room = self.target.capacity * actions.shape[1] - np.argsort(order, axis=1)
+        room = self.capacity * actions.shape[1] - np.argsort(order, axis=1)
         return _shares_to_actions(room.clip(0, 1) * (actions > 0), self.target.shape[0])
 
 

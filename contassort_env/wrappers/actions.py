@@ -14,7 +14,7 @@ from ..spaces import IntervalUnion
 from ..support.checks import one_of, whole_number
 from ..support.marks import marked
 from .action_maps import ACTION_MAPS, ActionMap
-from .layers import AnyEnv, OurVectorWrapper, Transparent, extended, spaces_of
+from .layers import AnyEnv, OurVectorWrapper, Transparent, capacities_of, extended, spaces_of
 
 
 def threshold_actions(env: AnyEnv) -> AnyEnv:
@@ -68,6 +68,7 @@ class _Actions(gym.ActionWrapper[Any, Any, Any], RecordConstructorArgs, Transpar
         self.action_space = self._mapping.space
 
     def action(self, action: Any) -> Floats32:
+        self._mapping.capacity = capacities_of(self.env)
         return self._mapping(action)
 
 
@@ -79,4 +80,5 @@ class _VectorActions(VectorActionWrapper, OurVectorWrapper, Transparent):
         self.action_space = batch_space(self._mapping.space, env.num_envs)
 
     def actions(self, actions: Any) -> Floats32:
+        self._mapping.capacity = capacities_of(self.env)
         return self._mapping(actions, self.num_envs)

@@ -1,9 +1,10 @@
 """Looking through the wrappers of a single or a vector env, and marking what ours add."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 import gymnasium as gym
+import numpy as np
 from gymnasium import wrappers
 from gymnasium.spaces import Box
 from gymnasium.vector import (
@@ -61,6 +62,26 @@ def problem_of(env: Any) -> Problem:
     """What a seller knows of the env, or of a vector env's first."""
     base = env.unwrapped
     return base.get_attr("problem")[0] if is_gymnasiums(env) else base.problem
+
+
+def problems_of(env: Any) -> Sequence[Problem]:
+    """What a seller knows of each env's present episode."""
+    base = env.unwrapped
+    if is_gymnasiums(env):
+        return base.get_attr("problem")
+    if isinstance(env, VectorEnv):
+        return list(map(base._batch.problem, range(env.num_envs)))
+    return [base.problem]
+
+
+def capacities_of(env: Any) -> Any:
+    """The present episode's capacity or, for a vector env, a column of them."""
+    base = env.unwrapped
+    if not isinstance(env, VectorEnv):
+        return base.problem.capacity
+    if is_gymnasiums(env):
+        return np.array(base.get_attr("_capacity"))[:, None]
+    return base._batch.capacities[:, None]
 
 
 def is_transparent(env: Any) -> bool:

@@ -12,6 +12,7 @@ from ..vector import ContinuousAssortmentVectorEnv
 from .action_maps import intervals_for_bins
 from .actions import score_actions
 from .holding import Schedule, periods
+from .summary import channel_observations
 
 
 class _Preset(gym.Wrapper[Any, Any, Any, Any]):
@@ -52,3 +53,13 @@ def _build(
 def scores(bins: int = 10, period: int = 10, **arguments: Any) -> Any:
     """``ContinuousAssortmentScores-v0``, single or, given ``num_envs``, vectorised."""
     return _build(lambda env: score_actions(env, bins), bins, Schedule(period, 0), arguments)
+
+
+@_entry_point
+def meta(bins: int = 48, period: int = 4, growth: float = 0.25, **arguments: Any) -> Any:
+    """``ContinuousAssortmentMeta-v0``, single or, given ``num_envs``, vectorised."""
+
+    def wrap(env: Any) -> Any:
+        return channel_observations(score_actions(env, bins), bins)
+
+    return _build(wrap, bins, Schedule(period, growth), arguments)

@@ -21,7 +21,7 @@ from .layers import (
     Transparent,
     extended,
     is_gymnasiums,
-    problem_of,
+    problems_of,
     require_own_observations,
     spaces_of,
 )
@@ -31,6 +31,11 @@ from .views import VIEWS, View
 def summary_observations(env: AnyEnv, bins: int = 10) -> AnyEnv:
     """The observation sums up the episode: exposure per bin, sales rate per bin, elapsed time."""
     return _with_view(env, bins, "summary_observations")
+
+
+def channel_observations(env: AnyEnv, bins: int = 48) -> AnyEnv:
+    """The observation is all that a seller knows, with shape (12, bins) for a convolution."""
+    return _with_view(env, bins, "channel_observations")
 
 
 def _with_view(env: Any, bins: int, kind: str) -> Any:
@@ -56,7 +61,7 @@ class _Summary(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs, Tra
         self.observation_space = self._view.space
 
     def observation(self, observation: Any) -> Floats32:
-        return self._view(self._counts.now, [problem_of(self.env)])[0]
+        return self._view(self._counts.now, problems_of(self.env))[0]
 
 
 class _VectorSummary(OurVectorWrapper, Transparent):
@@ -64,7 +69,7 @@ class _VectorSummary(OurVectorWrapper, Transparent):
         super().__init__(env)
         self._view = _view(env, bins, kind)
         self._counts()
-        self._problems = [problem_of(env)] * env.num_envs
+        self._problems = problems_of(env)
         self.single_observation_space = self._view.space
         self.observation_space = batch_space(self._view.space, env.num_envs)
 
@@ -72,7 +77,7 @@ class _VectorSummary(OurVectorWrapper, Transparent):
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         _, info = self.env.reset(seed=seed, options=options)
-        return self._view(self._counts()[0], self._problems), info
+        return self._observations(self._counts()[0]), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         _, rewards, terminated, truncated, info = self.env.step(actions)
@@ -82,7 +87,12 @@ class _VectorSummary(OurVectorWrapper, Transparent):
             last = self._view(final, self._problems)
             for i in np.flatnonzero(ended):
                 info["final_obs"][i] = last[i]
-        return self._view(now, self._problems), rewards, terminated, truncated, info
+        return self._observations(now), rewards, terminated, truncated, info
+
+    def _observations(self, counts: Floats) -> Floats32:
+        if self._view.reads_problems:
+            self._problems = problems_of(self.env)
+        return self._view(counts, self._problems)
 
     def _counts(self) -> tuple[Floats, Floats]:
         """Each env's counts now, and at the end of its last episode."""

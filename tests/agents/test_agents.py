@@ -31,7 +31,7 @@ def test_agents_repeat_copy_and_reset(name):
     assert play(env, agent, 600) == opening
 
 
-@pytest.mark.parametrize("name", ["sap", "ducb", "dts", "dtr", "smooth", "oracle"])
+@pytest.mark.parametrize("name", ["sap", "ducb", "dts", "dtr", "smooth", "pretrained", "oracle"])
 @pytest.mark.parametrize(
     "instance",
     [

@@ -73,6 +73,15 @@ def test_max_episode_steps_equals_a_time_limit(env_id):
     assert_same_trajectories(native, sync, AutoresetMode.NEXT_STEP)
 
 
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_the_meta_id_equals_sync(mode):
+    meta, arguments = "ContinuousAssortmentMeta-v0", {"horizon": 25, "bins": 12}
+    native = gym.make_vec(meta, 3, autoreset_mode=mode, **arguments)
+    assert isinstance(native.unwrapped, ContinuousAssortmentVectorEnv)
+    sync = gym.make_vec(meta, 3, "sync", {"autoreset_mode": mode}, **arguments)
+    assert_same_trajectories(native, sync, mode)
+
+
 def test_an_unknown_reset_option_warns():
     for env in (gym.make(IDS[0]), gym.make_vec(IDS[0], 2)):
         with pytest.warns(UserWarning, match="reset option 'level'"):

@@ -147,12 +147,12 @@ def test_ppo_learns_and_halves_randoms_regret():
     assert curve[100_000] - curve[90_000] < curve[10_000] / 2
 
 
-def test_the_training_script(tmp_path):
-    script = ROOT / "examples" / "train_across_instances.py"
+def test_the_ppo_script(tmp_path):
+    script = ROOT / "examples" / "ppo_across_markets.py"
     python(script, "--steps", 100, "--runs", 2, "--out", tmp_path)
-    summary = Results(tmp_path).summary().set_index("agent")
-    assert summary.runs["pretrained-ppo.zip"] == 2
-    assert summary.regret["smooth"] < summary.regret["pretrained-ppo.zip"]
+    summary = Results(tmp_path).summary()
+    assert summary.agent.tolist() == ["ppo-seed0", "dts"] * 3
+    assert (summary.runs == 2).all()
 
 
 def test_without_the_extra_the_error_says_what_to_install(monkeypatch, command):

@@ -1,0 +1,76 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+from contassort_env import Instance, catalog
+
+from support import quadrature
+
+META = "ContinuousAssortmentMeta-v0"
+
+
+def draws(count):
+    return [catalog.random_mixed(None)(np.random.default_rng(seed)) for seed in range(count)]
+
+
+def test_the_quick_table_and_optimum_equal_the_general_ones():
+    for quick in draws(40):
+        v, w = quick.preference, quick.revenue
+        general = Instance(
+            lambda x, v=v: v(x), lambda x, w=w: w(x), quick.capacity, quick.breakpoints
+        )
+        assert quick._best_revenue == pytest.approx(general.optimum().revenue, abs=1e-9)
+        assert quick.with_capacity(0.05)._best_revenue < quick._best_revenue
+    offer, points = quick.optimum().assortment.intervals, quick.breakpoints
+    sales = quadrature(lambda x: v(x) * w(x), offer, points)
+    assert quick._best_revenue == pytest.approx(
+        sales / (1 + quadrature(v, offer, points)), abs=1e-9
+    )
+
+
+def test_the_family_is_broad():
+    markets = draws(300)
+    masses = np.array([market.bin_masses(256) for market in markets])
+    assert masses.sum(axis=1).min() < 0.05 < 5 < masses.sum(axis=1).max()
+    assert 0.1 < (np.abs(np.diff(np.log(masses))).max(axis=1) > 0.5).mean() < 0.5  # jumps
+    assert 0.3 < np.mean([market.revenue(0.3) == pytest.approx(0.3) for market in markets]) < 0.7
+    assert len({market.capacity for market in markets}) > 200
+
+
+def test_each_episode_has_its_own_market_and_the_observation_tells_what_a_seller_knows():
+    env, capacities = gym.make(META, bins=8), set()
+    env.reset(seed=0)
+    for _ in range(5):
+        observation, _ = env.reset()
+        market, truncated, steps = env.unwrapped.instance, False, 0
+        capacities.add(market.capacity)
+        w = [
+            8 * quadrature(market.revenue, [(i / 8, (i + 1) / 8)], market.breakpoints)
+            for i in range(8)
+        ]
+        np.testing.assert_allclose(observation[0], w / np.abs(w).max(), atol=1e-6)
+        while not truncated:
+            observation, _, _, truncated, info = env.step(np.linspace(0.1, 1, 8))
+            assert observation in env.observation_space
+            assert (info["volume"], info["shrunk"]) == (pytest.approx(market.capacity), False)
+            steps += 1
+        assert steps == 34
+        sales, refusals = np.expm1(21 * observation[1:3].astype(float))
+        assert sales.sum() + refusals[-1] / min(8 * market.capacity, 1) == pytest.approx(
+            10_000, rel=1e-4
+        )
+        assert observation[3:5, 0] == pytest.approx([1, market.capacity])
+    assert len(capacities) > 2
+
+
+def test_the_first_observation_holds_nothing_of_v():
+    markets = [Instance(lambda x, k=k: 1 + np.sin(k * x), v_max=3) for k in (3, 9)]
+    first, second = (gym.make(META, instance=market).reset(seed=0)[0] for market in markets)
+    np.testing.assert_array_equal(first, second)
+
+
+@pytest.mark.parametrize("env_id", [META, "ContinuousAssortmentScores-v0"])
+@pytest.mark.filterwarnings("ignore:.*different from the unwrapped")
+def test_gymnasiums_checker_passes(env_id):
+    check_env(gym.make(env_id, horizon=100))

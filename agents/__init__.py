@@ -9,6 +9,7 @@ from .pretrained import Pretrained
 from .registry import describe, make
 from .sap import SAP
 from .smooth import Smooth
+from .vector import make_vec
 
 __all__ = [
     "ADUCB",
@@ -24,4 +25,5 @@ __all__ = [
     "UnsuitableProblem",
     "describe",
     "make",
+    "make_vec",
 ]

@@ -16,10 +16,13 @@ class Random(Agent):
 
     def act(self) -> Floats32:
         """A uniform point of the action space."""
-        return 2 * self.rng.random(self.problem.action_space.shape, dtype=np.float32) - 1
+        return self._next_offers(1)[0]
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Learn nothing."""
+
+    def _next_offers(self, count: int) -> Floats32:
+        return 2 * self.rng.random((count, *self.problem.action_space.shape), dtype=np.float32) - 1
 
 
 class Oracle(Agent):
@@ -49,6 +52,9 @@ class Oracle(Agent):
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Learn nothing."""
+
+    def _next_offers(self, count: int) -> Floats32:
+        return np.tile(self._action, (count, 1))
 
     def _fork(self) -> Agent:
         return self  # a copy would watch a copy of the env

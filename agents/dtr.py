@@ -1,11 +1,51 @@
 """Discretized trisection."""
 
 import math
+from typing import Any
 
-from contassort_env.numerics.compiled import Floats32
+from contassort_env.engine.dynamics import NO_PURCHASE
+from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel
+from contassort_env.numerics.offers import write_bins_action
 
-from .parts.binned import BinnedAgent
+from .parts.binned import REVENUES, BinnedAgent, row
 from .parts.feedback import OwnOffers
+from .parts.rule import Rule
+
+_OFFERED = 1
+
+
+@inline_kernel
+def _propose(me: Any, data: Floats, action: Floats32) -> int:
+    """Offer L(y) to explore, or L(a) to exploit."""
+    if me.repeats == 0:
+        _begin_stage(me)
+    w, offered = row(me, data, REVENUES), row(me, data, _OFFERED)
+    for i in range(me.bins):
+        offered[i] = w[i] / me.scale >= (me.y if me.exploring else me.a)
+    return write_bins_action(offered, action)
+
+
+@inline_kernel
+def _learn(me: Any, data: Floats, x: float, reward: float) -> bool:
+    """Narrow the confidence interval, or finish a repeat."""
+    if me.exploring:
+        me.trials += 1
+        me.earned += reward / me.scale
+        mean, radius = me.earned / me.trials, math.sqrt(me.log_horizon / me.trials)
+        me.lower, me.upper, me.exploring = mean - radius, mean + radius, False
+        return True
+    me.repeats -= 1
+    me.exploring = me.lower <= me.y <= me.upper
+    if me.repeats == 0:
+        me.a, me.b = (me.a, me.y) if me.upper < me.y else (me.x, me.b)
+    return me.exploring or me.repeats == 0
+
+
+@inline_kernel
+def _begin_stage(me: Any) -> None:
+    me.x, me.y = (2 * me.a + me.b) / 3, (me.a + 2 * me.b) / 3
+    me.repeats = 16 * math.ceil(me.log_horizon / (me.y - me.x) ** 2)
+    me.trials, me.earned, me.lower, me.upper, me.exploring = 0, 0.0, 0.0, 1.0, True
 
 
 class DTR(BinnedAgent):
@@ -23,47 +63,37 @@ class DTR(BinnedAgent):
         bins: N; the default is DUCB's.
     """
 
-    _exploring: bool
+    _rule = Rule(_propose, _learn)
 
     def start(self) -> None:
         """Begin with [a, b] = [0, 1]."""
         self._require_no_capacity()
         super().start()
         _, highest = self.problem.revenue.range
-        self._scale = highest if highest > 0 else 1.0
-        self._log_horizon = math.log(max(self.problem.horizon, 2))
+        fixed = {
+            "scale": highest if highest > 0 else 1.0,
+            "log_horizon": math.log(max(self.problem.horizon, 2)),
+        }
+        stage = {"x": 0.0, "y": 0.0, "repeats": 0, "exploring": True}
+        interval = {"trials": 0, "earned": 0.0, "lower": 0.0, "upper": 1.0}
+        self._begin_with_rows(2, a=0.0, b=1.0, **fixed, **stage, **interval)
         self._offers = OwnOffers(type(self).__name__, self.problem.action_space)
-        self._begin_stage(0.0, 1.0)
 
     def act(self) -> Floats32:
         """Offer L(y) to explore, or L(a) to exploit."""
-        action = (self._explore if self._exploring else self._exploit).copy()
-        return self._offers.made(action, (self._y, self._exploring))
+        return self._offers.made(self._offer(), self._phase())
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
-        """Narrow the confidence interval, or finish a repeat."""
-        y, explored = self._offers.answered(action) or (self._y, self._exploring)
-        if y != self._y:  # late feedback from a stage that has ended
-            return
-        if explored:
-            self._trials += 1
-            self._earned += reward / self._scale
-            mean, radius = self._earned / self._trials, math.sqrt(self._log_horizon / self._trials)
-            self._lower, self._upper = mean - radius, mean + radius
-            self._exploring = False
-            return
-        self._repeats -= 1
-        if self._repeats:
-            self._exploring = self._lower <= self._y <= self._upper
-        elif self._upper < self._y:
-            self._begin_stage(self._a, self._y)
-        else:
-            self._begin_stage(self._x, self._b)
+        """Credit the reward to the step that made the offer, unless its stage has ended."""
+        if not self._is_ready:
+            self._offer()
+        y, exploring = self._phase()
+        then, explored = self._offers.answered(action) or (y, exploring)
+        if then == y:
+            if explored != exploring:
+                self._set("exploring", explored)
+            self._learn(NO_PURCHASE, float(reward))
 
-    def _begin_stage(self, a: float, b: float) -> None:
-        self._a, self._x, self._y, self._b = a, (2 * a + b) / 3, (a + 2 * b) / 3, b
-        self._repeats = 16 * math.ceil(self._log_horizon / (self._y - self._x) ** 2)
-        self._trials, self._earned, self._lower, self._upper = 0, 0.0, 0.0, 1.0
-        self._exploring = True
-        self._explore = self.problem.action_space.encode_bins(self._w / self._scale >= self._y)
-        self._exploit = self.problem.action_space.encode_bins(self._w / self._scale >= a)
+    def _phase(self) -> tuple[float, bool]:
+        me = self._records[0]
+        return me["y"], me["exploring"]

@@ -1,9 +1,22 @@
 """Discretized Thompson sampling."""
 
-from contassort_env.numerics.compiled import Floats
+from typing import Any
 
-from .parts.binned import EpochAgent
-from .parts.odds import OddsSampler
+from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel
+
+from .parts.binned import row
+from .parts.epochs import EPOCHS, ROWS, SALES, WEIGHTS, EpochAgent, count_customer, offer_best_bins
+from .parts.odds import draw_odds, restock, stock_size
+from .parts.rule import Rule
+
+
+@inline_kernel
+def _propose(me: Any, data: Floats, action: Floats32) -> int:
+    """Draw each 1/θ_i − 1, and offer the best K bins under those weights."""
+    sales, epochs, weights = row(me, data, SALES), row(me, data, EPOCHS), row(me, data, WEIGHTS)
+    if not draw_odds(me, data[ROWS * me.bins :], epochs, sales, weights):
+        return -1
+    return offer_best_bins(me, data, action)
 
 
 class DTS(EpochAgent):
@@ -16,10 +29,13 @@ class DTS(EpochAgent):
         bins: N; the default is DUCB's.
     """
 
+    _rule = Rule(_propose, count_customer)
+
     def start(self) -> None:
         """Put n_i = V_i = 1."""
         super().start()
-        self._sampler = OddsSampler()
+        size = stock_size(self.bins)
+        self._begin_epochs(extra=2 * size, stock=size, used=size)
 
-    def _weights(self) -> Floats:
-        return self._sampler.draw(self.rng, self._epochs_offered, self._sales)
+    def _restock(self) -> None:
+        restock(self._records, self._data[ROWS * self.bins :], self.rng)

@@ -1,15 +1,31 @@
 """Discretized upper confidence bounds."""
 
 import math
-
-import numpy as np
+from typing import Any
 
 from contassort_env import Problem
-from contassort_env.numerics.compiled import Floats, kernel
+from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel
 from contassort_env.support.checks import positive_number
 
 from .base import Seed
-from .parts.binned import EpochAgent
+from .parts.binned import row
+from .parts.epochs import EPOCHS, ROWS, SALES, WEIGHTS, EpochAgent, count_customer, offer_best_bins
+from .parts.rule import Rule, RuleNumber
+
+_COUNTED = ROWS  # T_i when bin i's bound was last set
+
+
+@inline_kernel
+def _propose(me: Any, data: Floats, action: Floats32) -> int:
+    """Renew the bounds of the bins just offered, and offer the best K under them."""
+    bounds, counted = row(me, data, WEIGHTS), row(me, data, _COUNTED)
+    sales, epochs = row(me, data, SALES), row(me, data, EPOCHS)
+    width = me.exploration * math.log(math.sqrt(me.bins) * me.epochs + 1)
+    for i in range(me.bins):
+        mean, bonus = sales[i] / epochs[i], width / epochs[i]
+        bound = mean + math.sqrt(mean * bonus) + bonus
+        bounds[i], counted[i] = bound if epochs[i] > counted[i] else bounds[i], epochs[i]
+    return offer_best_bins(me, data, action)
 
 
 class DUCB(EpochAgent):
@@ -26,6 +42,9 @@ class DUCB(EpochAgent):
         exploration: the constant 48.
     """
 
+    _rule = Rule(_propose, count_customer)
+    exploration = RuleNumber()
+
     def __init__(
         self, problem: Problem, seed: Seed = None, bins: int | None = None, exploration: float = 48
     ) -> None:
@@ -35,13 +54,8 @@ class DUCB(EpochAgent):
     def start(self) -> None:
         """Put every bound at 1."""
         super().start()
-        self._bounds = np.ones(self.bins)
-        self._counted = np.zeros(self.bins)  # T_i when the bound was set
-
-    def _weights(self) -> Floats:
-        width = self.exploration * math.log(math.sqrt(self.bins) * self._epochs + 1)
-        _refresh(self._bounds, self._counted, self._sales, self._epochs_offered, width)
-        return self._bounds
+        self._begin_epochs(own_rows=1, exploration=float(self.exploration))
+        self._row(WEIGHTS)[:] = 1
 
 
 class ADUCB(DUCB):
@@ -49,12 +63,3 @@ class ADUCB(DUCB):
 
     def __init__(self, problem: Problem, seed: Seed = None, bins: int | None = None) -> None:
         super().__init__(problem, seed, bins, exploration=1)
-
-
-@kernel
-def _refresh(bounds: Floats, counted: Floats, sales: Floats, epochs: Floats, width: float) -> None:
-    for i in range(len(bounds)):
-        if epochs[i] > counted[i]:
-            counted[i] = epochs[i]
-            mean, bonus = sales[i] / epochs[i], width / epochs[i]
-            bounds[i] = mean + math.sqrt(mean * bonus) + bonus

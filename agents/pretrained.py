@@ -10,7 +10,7 @@ from .parts.holder import HoldingAgent
 from .parts.network import BINS, features, log_quantiles, numpy_layer, shipped_weights, tilted_mean
 
 # Chosen on the training family; docs/pretrained.md says how.
-_OPTIMISM, _OPTIMISM_GROWTH, _FADING, _SPREAD = 1.0, 0.3, 0.5, 0.7
+_OPTIMISM, _OPTIMISM_DECLINE, _FADING, _SPREAD = 1.2, 0.3, 1.5, 1.2
 _CUSTOMER_GROWTH = 0.06
 _TRUSTED_SALES = 300
 
@@ -20,7 +20,7 @@ class Pretrained(HoldingAgent):
 
     The network reads the sales and refusals in 128 bins, and gives quantiles of v in each. With ρ̂
     the best revenue under their mean, the agent fills the capacity where u·(w − ρ̂) is largest. u
-    averages the upper quantiles, the more so the more customers have come and are still to come.
+    averages the upper quantiles, the less so as the horizon draws near.
     """
 
     def _plan(self, t: int) -> tuple[Assortment, int]:
@@ -34,7 +34,9 @@ class Pretrained(HoldingAgent):
         # Far beyond the amounts of data met in training, the data outweighs the network.
         correction = (_TRUSTED_SALES + sales) / (_TRUSTED_SALES + mean * refusals / BINS)
         remaining = max(1 - t / self.problem.horizon, 0.0)
-        centre = (_OPTIMISM + _OPTIMISM_GROWTH * math.log10((t + 30) / 1000)) * remaining**_FADING
+        centre = (
+            _OPTIMISM - _OPTIMISM_DECLINE * math.log10((min(t, 10_000) + 30) / 1000)
+        ) * remaining**_FADING
         optimistic = tilted_mean(quantiles, centre, _SPREAD)
         offer, _ = self._planner.plan(mean * correction, optimistic * correction)
         return offer, 1 + int(_CUSTOMER_GROWTH * t)

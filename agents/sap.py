@@ -1,14 +1,36 @@
 """The stochastic approximation policy."""
 
+import math
+from typing import Any
+
+import numpy as np
+
 from contassort_env import Problem
-from contassort_env.numerics.compiled import Floats32
+from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel
+from contassort_env.numerics.level_sets import turning_points, write_level_action
 from contassort_env.support.checks import finite_number, positive_number
 
-from .base import Agent, Seed
+from .base import Seed
 from .parts.feedback import OwnOffers
+from .parts.rule import Rule, RuleAgent, RuleNumber
 
 
-class SAP(Agent):
+@inline_kernel
+def _propose(me: Any, data: Floats, action: Floats32) -> int:
+    """S_t = {x : w(x) ≥ ρ_t}."""
+    x, w, turns = data[: me.knots], data[me.knots : 2 * me.knots], data[2 * me.knots : me.size]
+    return write_level_action(x, w, turns, me.threshold, action)
+
+
+@inline_kernel
+def _learn(me: Any, data: Floats, x: float, reward: float) -> bool:
+    """ρ_{t+1} = ρ_t + α/(t + β)·(R_t − ρ_t)."""
+    me.threshold += me.alpha / (me.t + me.beta) * (reward - me.threshold)
+    me.t += 1
+    return True
+
+
+class SAP(RuleAgent):
     """SAP(α, β) of Peeters, den Boer and Mandjes (2021), section 4.2. Needs capacity 1.
 
     Offer S_t = {x : w(x) ≥ ρ_t}, earn R_t, and put ρ_{t+1} = ρ_t + α/(t + β)·(R_t − ρ_t).
@@ -19,6 +41,9 @@ class SAP(Agent):
         initial_threshold: ρ_1.
     """
 
+    _rule = Rule(_propose, _learn)
+    alpha, beta, threshold = RuleNumber(), RuleNumber(), RuleNumber()
+
     def __init__(
         self,
         problem: Problem,
@@ -28,24 +53,39 @@ class SAP(Agent):
         initial_threshold: float = 0.0,
     ) -> None:
         self.initial_threshold = finite_number("initial_threshold", initial_threshold)
-        super().__init__(problem, seed)
-        self.alpha = problem.v_max + 1 if alpha is None else positive_number("alpha", alpha)
+        v_max = (
+            problem.v_max if isinstance(problem, Problem) else 0
+        )  # the base class refuses others
+        self.alpha = v_max + 1 if alpha is None else positive_number("alpha", alpha)
         self.beta = max(0, self.alpha - 1) if beta is None else finite_number("beta", beta, low=0)
+        super().__init__(problem, seed)
         self._require_no_capacity()
         self._require_intervals(problem.revenue.most_intervals)
 
     def start(self) -> None:
         """Put t = 1 and ρ = ρ_1."""
-        self._t = 1
-        self.threshold = self.initial_threshold
+        x, w = self.problem.revenue.knots()
+        data = np.concatenate([x, w, turning_points(w)], dtype=np.float64)
+        steps = {"alpha": float(self.alpha), "beta": float(self.beta)}
+        self._begin(
+            data,
+            t=1,
+            threshold=float(self.initial_threshold),
+            knots=len(x),
+            size=len(data),
+            **steps,
+        )
         self._offers = OwnOffers(type(self).__name__, self.problem.action_space)
 
     def act(self) -> Floats32:
         """Offer every product that earns at least ρ_t."""
-        return self._offers.made(self.problem.level_action(self.threshold))
+        return self._offers.made(self._action.copy() if self._is_ready else self._offer())
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Move ρ towards the revenue just earned."""
+        if math.isnan(reward):
+            raise ValueError("the reward is NaN")
         self._offers.answered(action)
-        self.threshold += self.alpha / (self._t + self.beta) * (float(reward) - self.threshold)
-        self._t += 1
+        self._is_ready = self._rule.advance(
+            self._records, self._data, self._action, 0.0, float(reward)
+        )

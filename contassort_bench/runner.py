@@ -16,13 +16,14 @@ from .execution.reuse import outdated, settle_keys, signature
 from .execution.setup import Setup
 from .execution.simulation import package_versions, simulate_runs
 from .execution.store import TABLE, Store
-from .experiment import Experiment
+from .experiment import PAPER_POLICIES, Experiment
 from .results import Results
 from .support.progress import progress_bar
 from .support.text import to_csv
 
 _CUSTOMERS_PER_TASK = 40_000  # enough to hide a task's overhead, little to lose to Ctrl-C
-_RUNS_PER_TASK = 25
+_COMPILED_CUSTOMERS_PER_TASK = 500_000
+_RUNS_PER_TASK = 50
 
 
 class RunsFailed(RuntimeError):
@@ -132,9 +133,11 @@ def _failure_reports(store: Store, planned: list[Job]) -> Iterator[str]:
 
 
 def _tasks(tag: int, setup: Setup, runs: list[int]) -> Iterator[tuple[int, Setup, list[int], str]]:
-    # A handful of runs is split finely, so that every core gets some.
-    size = max(
-        min(_CUSTOMERS_PER_TASK // setup.condition.horizon, _RUNS_PER_TASK, len(runs) // 4), 1
+    is_compiled = (
+        setup.entrant.is_built_in and setup.entrant.configuration["name"] in PAPER_POLICIES
     )
+    customers = _COMPILED_CUSTOMERS_PER_TASK if is_compiled else _CUSTOMERS_PER_TASK
+    # A handful of runs is split finely, so that every core gets some.
+    size = max(min(customers // setup.condition.horizon, _RUNS_PER_TASK, len(runs) // 4), 1)
     for start in range(0, len(runs), size):
         yield tag, setup, runs[start : start + size], our_source_digest()

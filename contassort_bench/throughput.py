@@ -4,6 +4,7 @@ import statistics
 import time
 from collections.abc import Callable
 from functools import partial
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import gymnasium as gym
@@ -11,21 +12,33 @@ import pandas as pd
 
 from contassort_env.support.checks import whole_number
 
+from .execution.backends import job_count
+from .experiment import Experiment
+from .reproduction.regret import reproduce
+from .runner import run
 from .support.our_agents import agents
 
 _ENV, _YARDSTICK = "contassort_env:ContinuousAssortment-v0", "CartPole-v1"
 _STEPS = 10_000  # one default episode, so that an agent's costly first customers count in full
 _VECTOR_ENVS, _VECTOR_STEPS = 1024, 200
 _AGENTS = (("sap", 1.0), ("ducb", 0.5), ("dts", 0.5), ("smooth", 0.5), ("smooth", 1.0))
+_RUN_LENGTH = 100_000
+_RUNNER = (
+    ("sap", 1.0, 20),
+    ("ducb(bins=64)", 0.5, 6),
+    ("dts(bins=64)", 0.5, 3),
+    ("smooth", 0.5, 3),
+)
 
 Timer = Callable[[], float]
 
 
-def speed(rounds: int = 9) -> pd.DataFrame:
-    """Time the env alone, with agents, and vectorised, all through ``gym.make``.
+def speed(rounds: int = 9, reproduction: bool = True) -> pd.DataFrame:
+    """Time the env alone, with agents, and vectorised, all through ``gym.make``; then the runner.
 
     Each round times a case right after its CartPole yardstick. The table has the medians of
-    ``steps_per_second``, ``cartpole_steps_per_second`` and their ``ratio``.
+    ``steps_per_second``, ``cartpole_steps_per_second`` and their ``ratio``. The full
+    ``reproduction`` is timed once, on every core.
     """
     rounds = whole_number("rounds", rounds, high=1000)
     single = _random_play(gym.make(_YARDSTICK))
@@ -37,6 +50,15 @@ def speed(rounds: int = 9) -> pd.DataFrame:
     for size in (2, 32):
         envs = gym.make_vec(_ENV, _VECTOR_ENVS, capacity=0.5, max_intervals=size)
         cases.append((f"{_VECTOR_ENVS:,} envs, max_intervals {size}", _random_play(envs), vector))
+    envs = gym.make_vec(_ENV, _VECTOR_ENVS, max_intervals=1)
+    cases.append(
+        (f"{_VECTOR_ENVS:,} envs with sap, capacity 1", partial(_vector_play, envs), vector)
+    )
+    for name, capacity, runs in _RUNNER:
+        experiment = Experiment(agents=name, capacities=capacity, horizons=_RUN_LENGTH, runs=runs)
+        cases.append(
+            (f"runner, {name}, capacity {capacity:g}", partial(_runner, experiment), single)
+        )
 
     rows = []
     for case, ours, yardstick in cases:
@@ -44,6 +66,10 @@ def speed(rounds: int = 9) -> pd.DataFrame:
         rates = [(yardstick(), ours()) for _ in range(rounds)]
         theirs, mine = map(statistics.median, zip(*rates, strict=True))
         rows.append((case, mine, theirs, statistics.median(b / a for a, b in rates)))
+    if reproduction:
+        before, mine = [single() for _ in range(3)], _reproduction()
+        theirs = statistics.median(before + [single() for _ in range(3)])
+        rows.append((f"full reproduction, {job_count(None)} cores", mine, theirs, mine / theirs))
     columns = ["case", "steps_per_second", "cartpole_steps_per_second", "ratio"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -75,3 +101,28 @@ def _agent_play(name: str, env: Any) -> float:
         observation, reward, _, _, _ = env.step(action)
         agent.update(action, observation, reward)
     return _STEPS / (time.perf_counter() - began)
+
+
+def _vector_play(envs: Any) -> float:
+    envs.reset(seed=0)
+    sellers = agents.make_vec("sap", envs, seed=0)
+    sellers.act()  # seats the sellers, once an episode
+    began = time.perf_counter()
+    for _ in range(_VECTOR_STEPS):
+        actions = sellers.act()
+        observations, rewards, _, truncated, _ = envs.step(actions)
+        sellers.update(actions, observations, rewards, truncated)
+    return _VECTOR_STEPS * envs.num_envs / (time.perf_counter() - began)
+
+
+def _runner(experiment: Experiment) -> float:
+    began = time.perf_counter()
+    run(experiment, jobs=1)
+    return experiment.runs * _RUN_LENGTH / (time.perf_counter() - began)
+
+
+def _reproduction() -> float:
+    with TemporaryDirectory() as folder:
+        began = time.perf_counter()
+        customers = reproduce(folder).results.runs.horizon.sum()
+        return customers / (time.perf_counter() - began)

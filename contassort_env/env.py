@@ -123,10 +123,14 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         """Close the window, if there is one."""
         self._renderer.close()
 
-    # Our wrappers reach these two by name, through Gymnasium's vector envs.
+    # Our wrappers reach these by name, through Gymnasium's vector envs.
     @property
     def _capacity(self) -> float:
         return self._problem.capacity
+
+    @property
+    def _customers(self) -> int:
+        return self._episode.customers
 
     def _counts(self, bins: int) -> Counts:
         return self._episode.counts(bins)

@@ -12,8 +12,7 @@ from .assortment import Assortment
 from .numerics.compiled import Booleans, Floats, Floats32, Integers, kernel
 from .numerics.functions import Vectorised, equal_edges, known_edges
 from .numerics.grid_lines import ONE, lines_of
-from .numerics.level_sets import level_set, most_intervals, turning_points, write_level_set
-from .numerics.offers import to_action
+from .numerics.level_sets import level_set, most_intervals, turning_points, write_level_action
 from .numerics.table_building import NUDGE, build_table
 from .numerics.table_lookup import integrals_at, sample
 from .solvers.subsets import bins_allowed, choose_best_subset
@@ -102,8 +101,9 @@ class Problem:
 
     def level_action(self, level: float) -> Floats32:
         """The action that offers ``revenue.level_set(level)``, many times faster than encoding."""
-        size = 2 * self.action_space.max_intervals
-        return _level_action(*self.revenue._polyline, float(level), size)
+        action = np.empty(self.action_space.shape, np.float32)
+        write_level_action(*self.revenue._polyline, float(level), action)
+        return action
 
     def best_bins(self, weights: ArrayLike) -> Booleans:
         """Which of N equal bins to offer, at most ⌊cN⌋, if ∫v over bin i were ``weights[i]``."""
@@ -121,11 +121,3 @@ def _flatten_noise(values: Floats, noise: float) -> None:
     for i in range(1, len(values)):
         if abs(values[i] - values[i - 1]) <= noise:
             values[i] = values[i - 1]
-
-
-@kernel
-def _level_action(x: Floats, w: Floats, turns: Integers, level: float, size: int) -> Floats32:
-    if np.isnan(level):
-        raise ValueError("the level is NaN")
-    intervals = np.empty((len(turns), 2))
-    return to_action(intervals, write_level_set(x, w, turns, level, intervals), size)

@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from .assortment import Assortment, as_assortment
 from .numerics.compiled import Floats32
-from .numerics.offers import NAN_ACTION, as_float32, bins_to_action, to_action, write_offer
+from .numerics.offers import (
+    NAN_ACTION,
+    as_float32,
+    blank_offers,
+    to_action,
+    write_bins_action,
+    write_offer,
+)
 from .support.checks import MAX_INTERVALS, valid_capacity, whole_number
 
 
@@ -42,17 +49,19 @@ class IntervalUnion(Box):
         mask = np.array(offered)
         if mask.ndim != 1 or mask.dtype != bool or not mask.size:
             raise ValueError("offered must be a list of booleans, one for each bin")
-        return bins_to_action(mask, 2 * self.max_intervals)
+        action = np.empty(self.shape, np.float32)
+        write_bins_action(mask, action)
+        return action
 
     def decode(self, action: Any) -> Assortment:
         """Exactly what the env offers for ``action``, shrinking included."""
         if isinstance(action, Assortment):
             action = self.encode(action)
-        offer = np.empty((self.max_intervals, 2))
+        offer = blank_offers(self.max_intervals)
         count, _, _ = write_offer(as_float32(action, self.shape), self.capacity, offer)
         if count < 0:
             raise ValueError(NAN_ACTION)
-        return Assortment(offer[:count].tolist())
+        return Assortment(offer[:count, :2].tolist())
 
     def __repr__(self) -> str:
         return f"IntervalUnion(max_intervals={self.max_intervals}, capacity={self.capacity:g})"

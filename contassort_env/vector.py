@@ -25,6 +25,7 @@ from .problem import Problem
 from .support.checks import MAX_ENVS, one_of, whole_number
 
 _MAX_BATCH_INTERVALS = 2**24
+_MASKS = [f"_{key}" for key in step_info(*range(5))]
 
 
 class ContinuousAssortmentVectorEnv(VectorEnv):
@@ -76,6 +77,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         self._started = False
         self._ended = np.zeros(self.num_envs, dtype=bool)
         self._observations = np.zeros((self.num_envs, 2), np.float32)
+        self._all_true = np.ones((len(_MASKS), self.num_envs), dtype=bool)
         self._recent: deque[Floats32] = deque(maxlen=RECENT_CUSTOMERS)
 
     @property
@@ -120,17 +122,17 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         strides, self._stride = self._stride, None
         if not self._started:
             raise gym.error.ResetNeeded(NEEDS_RESET)
-        waiting, any_waiting = self._ended, self._ended.any()
+        waiting, any_waiting = self._ended, np.count_nonzero(self._ended)
         if any_waiting and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded('an episode ended: call reset(options={"reset_mask": ...})')
         shape = (self.num_envs, *self._settings.action_space.shape)
         observations, rewards, info = self._batch.step(as_float32(actions, shape), waiting, strides)
         if any_waiting:
             self._restart(waiting)
-        self._ended = self._batch.customers >= self._limit
-        truncated = self._ended.copy()
+        truncated = self._batch.customers >= self._limit
+        self._ended = truncated.copy()
         final = {}
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and np.count_nonzero(truncated):
             final = _take_final_step(observations, info, truncated)
             self._restart(truncated)
         self._observations = observations
@@ -138,7 +140,10 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
             self._recent.append(observations)
         if self.render_mode == "human":
             self.render()
-        info = _masked(info, np.ones(self.num_envs, dtype=bool)) | final
+        masks = self._all_true.copy()
+        for i, key in enumerate(_MASKS):
+            info[key] = masks[i]
+        info |= final
         return observations.copy(), rewards, np.zeros(self.num_envs, dtype=bool), truncated, info
 
     def render(self) -> tuple[Any, ...] | None:

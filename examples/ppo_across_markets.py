@@ -64,14 +64,14 @@ class ScoringPolicy(ActorCriticPolicy):
 
 
 class RegretReward(VecEnvWrapper):
-    """Rewards −√(regret per customer): revenue is mostly luck, and late periods are far longer."""
+    """Rewards low regret per customer: revenue is mostly luck, and late periods are far longer."""
 
     def reset(self) -> Any:
         return self.venv.reset()
 
     def step_wait(self) -> Any:
         observations, _, ended, infos = self.venv.step_wait()
-        rewards = [-5 * np.sqrt(max(info["regret"], 0) / info["customers"]) for info in infos]
+        rewards = [-10 * (max(info["regret"], 0) / info["customers"]) ** 0.7 for info in infos]
         for info in infos:
             info["TimeLimit.truncated"] = False  # nothing follows the horizon
         return observations, np.array(rewards, np.float32), ended, infos
@@ -93,7 +93,7 @@ def train(steps: int, seed: int) -> PPO:
             "features_extractor_class": AlongTheBins,
             "net_arch": [],
             "ortho_init": False,
-            "log_std_init": -1.6,
+            "log_std_init": -1.4,
         },
         seed=seed,
     )
@@ -105,7 +105,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=1_300_000, help="periods to train on")
     parser.add_argument("--seed", type=int, default=0, help="of training")
-    parser.add_argument("--runs", type=int, default=100, help="unseen markets at each capacity")
+    parser.add_argument("--runs", type=int, default=200, help="unseen markets at each capacity")
     parser.add_argument("--out", type=Path, default=Path("results/across"))
     arguments = parser.parse_args()
 
@@ -113,10 +113,12 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     model.save(arguments.out / label)
     experiment = bench.Experiment(
-        agents=[bench.Policy(model, label=label), "dts"],
+        # Sampling is how the policy explores; its greedy self often settles on a lesser peak.
+        agents=[bench.Policy(model, deterministic=False, label=label), "dts"],
         instances="random-mixed",
         capacities=[0.25, 0.5, 1],
         runs=arguments.runs,
+        seed=1,
     )
     summary = bench.run(experiment, arguments.out, progress=True).summary()
     print(summary[["capacity", "agent", "regret", "low", "high"]].round(2).to_string(index=False))

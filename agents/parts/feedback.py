@@ -40,24 +40,31 @@ class OwnOffers:
         self._agent, self._space = agent, space
         self._waiting: dict[bytes, list[Any]] = {}
         self._warned = False
+        # Most often the latest offer is answered at once, so it is kept out of the dictionary.
+        self._latest, self._note = b"", None
 
     def made(self, action: Floats32, note: Any = None) -> Floats32:
         """Remember ``action``, and return it."""
-        if len(self._waiting) >= _REMEMBERED_OFFERS:  # nobody is answering them
-            self._waiting = dict(list(self._waiting.items())[_REMEMBERED_OFFERS // 2 :])
-        self._waiting.setdefault(action.tobytes(), []).append(note)
+        if self._latest:
+            self._file_latest()
+        self._latest, self._note = action.tobytes(), note
         return action
 
     def answered(self, action: Any, which: int = -1) -> Any:
         """Take the newest note of ``action``, or if that is not ours, warn and take the latest."""
         played = action.tobytes() if type(action) is np.ndarray else b""
+        if played == self._latest != b"" and (which or played not in self._waiting):
+            self._latest = b""
+            return self._note
+        if self._latest:
+            self._file_latest()
         if played not in self._waiting and action is not None:
             played = as_action(action, self._space).tobytes()
             if played not in self._waiting and not self._warned:
                 self._warned = True
                 warnings.warn(
                     f"{self._agent} learns only from its own offers, and this action is not one; "
-                    "ducb, aducb, dts and smooth can learn from a log",
+                    "ducb, aducb, dts, smooth and pretrained can learn from a log",
                     stacklevel=3,
                 )
         if played not in self._waiting:
@@ -68,3 +75,9 @@ class OwnOffers:
         if not self._waiting[played]:
             del self._waiting[played]
         return note
+
+    def _file_latest(self) -> None:
+        if len(self._waiting) >= _REMEMBERED_OFFERS:  # nobody is answering them
+            self._waiting = dict(list(self._waiting.items())[_REMEMBERED_OFFERS // 2 :])
+        self._waiting.setdefault(self._latest, []).append(self._note)
+        self._latest = b""

@@ -31,6 +31,10 @@ class HoldingAgent(Agent):
         """Count the customer. Any action may be given, not only this agent's own."""
         self._tally.record(action, observation)
 
+    def _customers_left(self) -> int:
+        """How many more customers the standing offer is for."""
+        return self._next_plan - self._tally.customers
+
     @abstractmethod
     def _plan(self, t: int) -> tuple[Assortment, int]:
         """After t customers: the next offer, and for how many customers it stands."""

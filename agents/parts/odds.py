@@ -1,47 +1,47 @@
 """Fast draws from DTS's posterior. NumPy's own Beta call costs several env steps."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from contassort_env.numerics.compiled import Floats, inline_kernel, kernel
-
-_BLOCK = 8192
+from contassort_env.numerics.compiled import Floats, inline_kernel, kernel, lean_kernel
 
 
-class OddsSampler:
-    """Draws 1/θ − 1 for θ ~ Beta(1 + epochs, 1 + sales), as a ratio of two Gamma variables."""
-
-    def __init__(self) -> None:
-        self._normals = self._uniforms = np.empty(0)
-        self._used = 0
-
-    def draw(self, rng: np.random.Generator, epochs: Floats, sales: Floats) -> Floats:
-        """One draw for each bin."""
-        while True:
-            odds, self._used = _draw(epochs, sales, self._normals, self._uniforms, self._used)
-            if self._used >= 0:
-                return odds
-            size = max(_BLOCK, 16 * len(sales))
-            self._normals, self._uniforms = rng.standard_normal(size), rng.random(size)
-            self._used = 0
+def stock_size(bins: int) -> int:
+    """How many normal numbers are drawn ahead, and as many uniform ones."""
+    return max(8192, 16 * bins)
 
 
 @kernel
-def _draw(
-    epochs: Floats, sales: Floats, normals: Floats, uniforms: Floats, used: int
-) -> tuple[Floats, int]:
-    """The odds and the next unused position, or −1 if the random numbers are running out."""
-    odds = np.empty(len(sales))
+def restock(records: Any, stock: Floats, rng: np.random.Generator) -> None:
+    """Fill ``stock`` with new numbers: the very ones that NumPy would draw, but sooner."""
+    me = records[0]
+    for i in range(me.stock):
+        stock[i] = rng.standard_normal()
+    for i in range(me.stock):
+        stock[me.stock + i] = rng.random()
+    me.used = 0
+
+
+@lean_kernel
+def draw_odds(me: Any, stock: Floats, epochs: Floats, sales: Floats, odds: Floats) -> bool:
+    """Write 1/θ − 1 for θ ~ Beta(1 + epochs, 1 + sales), as a ratio of two Gamma variables.
+
+    Returns false if the stock is running out.
+    """
+    normals, uniforms, used = stock[: me.stock], stock[me.stock :], me.used
+    me.used = me.stock
     if len(normals) - used < 4 * len(sales):
-        return odds, -1
+        return False
     for i in range(len(sales)):
         top, used = _gamma(1 + sales[i], normals, uniforms, used)
         bottom, used = _gamma(1 + epochs[i], normals, uniforms, used)
         if math.isnan(bottom):
-            return odds, -1
+            return False
         odds[i] = top / bottom
-    return odds, used
+    me.used = used
+    return True
 
 
 @inline_kernel

@@ -26,11 +26,7 @@ class Tally:
     def record(self, action: Floats32, observation: Floats32) -> None:
         """Count one customer. An offer is decoded only when it changes."""
         x = purchase_in(observation)
-        if type(action) is not np.ndarray or action.tobytes() != self._action_bytes:
-            offer = self._space.decode(action)
-            self._exposure += self._unbooked_passes * coverage(self._offer, _FINEST)
-            self._offer, self._unbooked_passes = offer, 0
-            self._action_bytes = action.tobytes() if type(action) is np.ndarray else b""
+        self._show(action)
         self.customers += 1
         self._last_bought = x != NO_PURCHASE
         if self._last_bought:
@@ -38,6 +34,16 @@ class Tally:
         else:
             self.passes += 1
             self._unbooked_passes += 1
+
+    def record_block(self, action: Floats32, purchases: Floats) -> None:
+        """Count customers who all met one offer, given as their purchases or ``NO_PURCHASE``."""
+        self._show(action)
+        bought = purchases[purchases != NO_PURCHASE].astype(np.float32).astype(np.float64)
+        np.add.at(self._sales, np.minimum(bought * _FINEST, _FINEST - 1).astype(np.int64), 1)
+        self.customers += len(purchases)
+        self.passes += len(purchases) - len(bought)
+        self._unbooked_passes += len(purchases) - len(bought)
+        self._last_bought = bool(purchases[-1] != NO_PURCHASE)
 
     def on_bins(self, bins: int) -> tuple[Floats, Floats]:
         """Sales and exposure on a number of equal bins that divides the finest grid."""
@@ -50,6 +56,13 @@ class Tally:
             cells *= 2
         # A run of buyers will end with a non-buyer; without that one, sales look free.
         return self._summed(cells, self._unbooked_passes + self._last_bought)
+
+    def _show(self, action: Floats32) -> None:
+        if type(action) is not np.ndarray or action.tobytes() != self._action_bytes:
+            offer = self._space.decode(action)
+            self._exposure += self._unbooked_passes * coverage(self._offer, _FINEST)
+            self._offer, self._unbooked_passes = offer, 0
+            self._action_bytes = action.tobytes() if type(action) is np.ndarray else b""
 
     def _summed(self, cells: int, unbooked_passes: int) -> tuple[Floats, Floats]:
         unbooked = unbooked_passes * coverage(self._offer, cells)

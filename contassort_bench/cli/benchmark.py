@@ -97,6 +97,9 @@ def reproduce_command(
     predictive: Annotated[
         bool, Option("--predictive", help="Run appendix E in place of section 6.")
     ] = False,
+    scaling: Annotated[
+        bool, Option("--scaling", help="Test the theorems' rates, up to ten million customers.")
+    ] = False,
     quick: Annotated[bool, Option("--quick", help="Use far fewer runs.")] = False,
     runs: Annotated[
         int | None, Option(help="Runs or data sets per cell.  [default: the paper's]")
@@ -113,6 +116,14 @@ def reproduce_command(
 
     options: dict[str, Any] = {"quick": quick, "runs": runs, "seed": seed, "jobs": jobs}
     options |= {"scheduler": scheduler, "progress": True}
+    if predictive and scaling:
+        raise ValueError("choose one of --predictive and --scaling")
+    if scaling:
+        from ..reproduction.scaling import reproduce_scaling
+
+        show_table(readable(reproduce_scaling(out, **options)), "Slopes from 10,000 customers on")
+        print(f"Wrote scaling.csv and figures/scaling.png in {out}")
+        return
     if predictive:
         table = bench.reproduce_predictive(out, **options)
         shown = table[(table.customers == 1000) & (table.bins == 30)]
@@ -130,6 +141,7 @@ def reproduce_command(
 
 def speed_command(
     rounds: Annotated[int, Option(help="Timings of each case; the median is shown.")] = 9,
+    reproduction: Annotated[bool, Option(help="Also time the paper's tables, once.")] = True,
 ) -> None:
     """Measure steps a second, as a ratio to CartPole-v1.
 
@@ -137,7 +149,7 @@ def speed_command(
     """
     from ..support.text import readable
 
-    table = readable(bench.speed(rounds))
+    table = readable(bench.speed(rounds, reproduction))
     show_table(table.set_axis(["case", "steps/s", "CartPole steps/s", "ratio"], axis=1))
 
 

@@ -1,6 +1,5 @@
 """The user's objects, frozen as they were when an experiment began."""
 
-import copy
 import io
 import pickle
 import threading
@@ -70,14 +69,6 @@ class Bundle:
                 home = modules.setdefault(kind.__module__, ModuleType(kind.__module__))
                 vars(home).setdefault(kind.__name__, kind)
         return value, Scope(modules=modules)
-
-
-def own_copy(value: Any) -> Any:
-    """A deep copy or, where none can be made, the value itself."""
-    try:
-        return copy.deepcopy(value)
-    except Exception:
-        return value
 
 
 def _dumps(value: Any) -> bytes:

@@ -8,8 +8,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
+from contassort_env.support.copies import own_copies
+
 from ..policy import Policy
-from .bundle import Bundle, own_copy
+from .bundle import Bundle
 from .entry import Entry, agent_class
 from .fingerprint import as_data, digest
 from .labels import WrittenPath, told_apart
@@ -48,7 +50,7 @@ class Entrant:
         """The class and the parameters, in copies that no other run shares."""
         with self.bundle.opened() as (target, parameters, _):
             if self.bundle.doubt:
-                parameters = {name: own_copy(value) for name, value in parameters.items()}
+                parameters = own_copies(parameters)
             yield agent_class(target), parameters
 
 

@@ -34,7 +34,7 @@ _LOADED_AT = time.time()
 _OUR_SOURCES = {
     path: hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
     for folder in _OUR_FOLDERS
-    for path in sorted(folder.rglob("*.py"), key=Path.as_posix)
+    for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.npz")], key=Path.as_posix)
 }
 
 
@@ -112,6 +112,15 @@ def our_source_digest(kind: type | None = None) -> str:
     return hashlib.sha256(
         "".join([python, *map(_OUR_SOURCES.__getitem__, paths)]).encode()
     ).hexdigest()[:20]
+
+
+def require_our_source(source: str) -> None:
+    """On a worker: raise ``ImportError`` unless it has loaded the contassort with this digest."""
+    if source != our_source_digest():
+        raise ImportError(
+            "a worker refused to run, because its contassort or Python is not the one loaded here: "
+            "install the same one, and restart the workers or this process"
+        )
 
 
 @cache

@@ -73,21 +73,36 @@ class Setup:
         return self.entrant.bundle.doubt or self.condition.source.doubt
 
     @contextmanager
-    def started(self, run: int) -> Iterator[tuple[ContinuousAssortmentEnv, Any]]:
-        """The run's env and agent, with ``max_intervals`` raised if the agent asks."""
+    def started(
+        self, run: int, spare_envs: dict[Any, Any] | None = None
+    ) -> Iterator[tuple[ContinuousAssortmentEnv, Any]]:
+        """The run's env and agent, with ``max_intervals`` raised if the agent asks.
+
+        ``spare_envs`` keeps envs from run to run, where only our own code touches them.
+        """
+        if spare_envs is None or any(bundle.has_user_code for bundle in self.bundles):
+            spare_envs = {}
         with ExitStack() as stack:
             try:
-                pair = stack.enter_context(self._built(run))
+                pair = stack.enter_context(self._built(run, spare_envs))
             except agents.UnsuitableProblem as error:
                 if error.intervals_needed is None:
                     raise
-                pair = stack.enter_context(self._built(run, max_intervals=error.intervals_needed))
+                pair = stack.enter_context(
+                    self._built(run, spare_envs, max_intervals=error.intervals_needed)
+                )
             yield pair
 
     @contextmanager
-    def _built(self, run: int, **arguments: Any) -> Iterator[tuple[ContinuousAssortmentEnv, Any]]:
+    def _built(
+        self, run: int, spare_envs: dict[Any, Any], **arguments: Any
+    ) -> Iterator[tuple[ContinuousAssortmentEnv, Any]]:
         condition = self.condition
-        env, seed = condition.make_env(run, **arguments), condition.seed_of(run, _AGENT)
+        if env := spare_envs.get(key := tuple(arguments.items())):
+            env.reset(seed=condition.seed_of(run, _CUSTOMERS))
+        else:
+            env = spare_envs[key] = condition.make_env(run, **arguments)
+        seed = condition.seed_of(run, _AGENT)
         if not self.entrant.is_built_in:
             env.action_space.seed(condition.seed_of(run, _ACTION_SPACE))
         with (

@@ -14,15 +14,16 @@ import numpy as np
 from contassort_env import Assortment
 from contassort_env.engine.episode import episode_of
 
-from ..entrants.origins import RECORDED, Unidentifiable, our_source_digest
+from ..entrants.origins import RECORDED, Unidentifiable, require_our_source
 from ..entrants.survey import Survey
-from ..support.our_agents import agents
+from ..support.our_agents import agents, fast_play
 from .isolation import files_read
 from .policy_player import PolicyPlayer
 from .setup import Setup
 from .watchers import Ledger
 
 
+@cache
 def checkpoints(horizon: int) -> list[int]:
     """At most 100 customer counts that suit both a linear and a logarithmic axis."""
     points = np.append(np.geomspace(1, horizon, 40), np.linspace(0, horizon, 61)[1:])
@@ -43,6 +44,8 @@ def play(env: Any, agent: Any, stops: list[int]) -> dict[str, Any]:
 
 
 def _play_agent(env: Any, agent: Any, stops: list[int]) -> tuple[float, list[float], Assortment]:
+    if played := fast_play.play_fast(agent, episode_of(env), stops):
+        return played[0], played[1], episode_of(env).last_offer()
     act, step, update = agent.act, env.step, agent.update
     served, revenue, curve = 0, 0.0, []
     for stop in stops:
@@ -64,11 +67,11 @@ def _play_policy(
     return ledger.revenue, ledger.curve, ledger.last_offer
 
 
-def simulate(setup: Setup, run: int) -> dict[str, Any]:
+def simulate(setup: Setup, run: int, spare_envs: dict[Any, Any]) -> dict[str, Any]:
     """Play one run and return its record."""
     began = time.perf_counter()
     watched = any(bundle.has_user_code for bundle in setup.bundles)
-    with files_read(watched) as inputs, setup.started(run) as (env, agent):
+    with files_read(watched) as inputs, setup.started(run, spare_envs) as (env, agent):
         before = _shared_state(agent) if watched and run == 0 else None
         record = {"run": run} | play(env, agent, checkpoints(setup.condition.horizon))
         if before and before != _shared_state(agent):
@@ -81,19 +84,15 @@ def simulate_runs(
     tag: int, setup: Setup, runs: list[int], source: str
 ) -> tuple[int, list[dict[str, Any]]]:
     """Play several runs. One that fails gives its traceback in place of a record."""
-    if source != our_source_digest():
-        raise ImportError(
-            "a worker refused to run, because its contassort or Python is not the one loaded here: "
-            "install the same one, and restart the workers or this process"
-        )
+    require_our_source(source)
     for bundle in setup.bundles:
         bundle.check_libraries()
-    records = []
+    records, spare_envs = [], dict[Any, Any]()
     for run in runs:
         try:
             # The plan has given these once already.
             with warnings.catch_warnings(action="ignore", category=agents.base.AssumptionWarning):
-                records.append(simulate(setup, run))
+                records.append(simulate(setup, run, spare_envs))
         except (Exception, SystemExit) as error:
             cause = f"{type(error).__name__}: {error}".partition("\n")[0].removesuffix(": ")
             records.append({"run": run, "error": cause, "traceback": traceback.format_exc()})

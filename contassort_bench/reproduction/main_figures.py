@@ -48,7 +48,9 @@ def product_shares(capacities: Floats) -> tuple[Floats, Floats, Floats]:
 
 def capacity_path() -> Figure:
     """Figure 2: the four-product optimum as the capacity grows."""
-    capacities = np.linspace(0.0005, 1, 2000)
+    capacities = np.linspace(0.0005, 1, 200)
+    near_jumps = product_shares(capacities)[2][:, None] + np.linspace(-0.0025, 0.0025, 26)
+    capacities = np.union1d(capacities, near_jumps)
     shares, revenues, jumps = product_shares(capacities)
     figure = new_figure(10, 4)
     left, right = figure.subplots(1, 2)

@@ -1,8 +1,11 @@
 """Appendix E: how well the estimators predict, over all scenarios and sample sizes."""
 
+import json
+from contextlib import closing, suppress
 from itertools import product
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -10,17 +13,21 @@ from matplotlib.figure import Figure
 from contassort_env.support.checks import whole_number
 from contassort_env.support.files import write_atomically
 
+from ..entrants.fingerprint import key_of
+from ..entrants.origins import our_source_digest, require_our_source
 from ..execution.backends import execute, job_count
 from ..support.figures import COLOURS, new_figure, save_figure
 from ..support.progress import progress_bar
 from ..support.text import to_csv
-from .scenarios import BINS, ESTIMATORS, MEASURES, measure
+from .scenarios import BINS, ESTIMATORS, MEASURES, Setting, measure
 
 _CUSTOMERS = (50, 100, 200, 500, 1000, 2000, 5000)
 _DATA_SETS, _QUICK_DATA_SETS, _MAX_DATA_SETS = 1000, 10, 10_000
 _PER_TASK = 100
 _CELL = ["scenario", "capacity", "bins", "customers"]
 _SCENARIOS = {1: "random steps", 2: "a random peak in steps", 3: "bimodal"}
+
+Task = tuple[Setting, range, int]
 
 
 def reproduce_predictive(
@@ -37,7 +44,8 @@ def reproduce_predictive(
 
     Each cell has ``runs`` data sets: the paper's 1,000, or 10 if ``quick``. For each of ``irr``,
     ``l1`` and ``rad`` (MRAD at capacity 0.5) the table has the mean, its standard error, and the
-    paired difference from the MLE with its standard error.
+    paired difference from the MLE with its standard error. A rerun of the same contassort does only
+    what ``out`` lacks.
     """
     if runs is None:
         runs = _QUICK_DATA_SETS if quick else _DATA_SETS
@@ -52,10 +60,17 @@ def reproduce_predictive(
         for start in range(0, runs, _PER_TASK)
     ]
     columns = [*_CELL, "estimator", "data_set", *MEASURES]
-    with progress_bar(progress) as bar:
-        outcomes = execute(measure, tasks, jobs, scheduler)
-        outcomes_seen = bar.track(outcomes, len(tasks), description="estimating")
-        errors = pd.concat(pd.DataFrame(rows, columns=columns) for rows in outcomes_seen)
+    files = {task: folder / "predictive" / f"{_key(task)}.json" for task in tasks}
+    done = {task: rows for task in tasks if (rows := _stored(files[task]))}
+    missing = [(task, our_source_digest()) for task in tasks if task not in done]
+    with (
+        progress_bar(progress) as bar,
+        closing(execute(_measured, missing, jobs, scheduler)) as outcomes,
+    ):
+        for task, rows in bar.track(outcomes, len(missing), description="estimating"):
+            write_atomically(files[task], json.dumps(rows))
+            done[task] = rows
+    errors = pd.concat(pd.DataFrame(rows, columns=columns) for rows in done.values())
 
     table = _summarise(errors.sort_values([*_CELL, "estimator", "data_set"]))
     write_atomically(folder / "predictive.csv", to_csv(table))
@@ -64,6 +79,22 @@ def reproduce_predictive(
         name = f"predictive-scenario{scenario}-c{capacity:g}"
         save_figure(_figure(rows, scenario, capacity), folder / "figures", name)
     return table
+
+
+def _key(task: Task) -> str:
+    setting, data_sets, seed = task
+    return key_of([setting, data_sets.start, data_sets.stop, seed, our_source_digest()])
+
+
+def _stored(path: Path) -> list[Any]:
+    with suppress(OSError, ValueError):  # not done yet, or cut short
+        return json.loads(path.read_bytes())
+    return []
+
+
+def _measured(task: Task, source: str) -> tuple[Task, list[Any]]:
+    require_our_source(source)
+    return task, measure(*task)
 
 
 def _summarise(errors: pd.DataFrame) -> pd.DataFrame:

@@ -1,12 +1,15 @@
 """Appendix E.1: simulate a data set, fit the three estimators, and measure their errors."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
 from contassort_env import Assortment, DiscreteMNL, Instance, catalog
+from contassort_env.catalog.families import peak_heights, step_heights
 from contassort_env.estimation import SalesLog, binned_mle, legendre_kde, smooth_mle
 from contassort_env.numerics.functions import bin_centres
+from contassort_env.numerics.lines import Lines
 
 BINS = (10, 30, 50)
 ESTIMATORS = ("mle", "kde", "smooth")
@@ -37,21 +40,25 @@ def _errors(
 ) -> Iterator[tuple[int, str, tuple[float, float, float]]]:
     scenario, capacity, bins, customers = setting
     if scenario == 3:
-        truth = catalog.bimodal(capacity)
+        truth = _bimodal(capacity)
         best = truth.optimum().revenue
     else:
-        truth = (catalog.random_steps, catalog.random_peak)[scenario - 1](bins, capacity)(rng)
+        heights = (step_heights, peak_heights)[scenario - 1](rng, bins)
+        truth = Instance(Lines.steps(heights), capacity=capacity)
         best = truth.expected_revenue(_best_bins(truth, bins))
     spans = [(0.0, 1.0)] if capacity == 1 else [(0.0, 0.5), (0.5, 1.0)]
     offers = [Assortment([span]) for span in spans]
     log = SalesLog.simulate(truth, customers, offers, rng)
-    v = truth.preference(_L1_POINTS)
+    v, masses = truth.preference(_L1_POINTS), [truth.mass(test) for test in offers]
 
     def errors(estimate: Instance, offer: Assortment) -> tuple[float, float, float]:
         # |Q − Q̂| / Q, with Q = 1 / (1 + ∫v)
-        rad = [abs(1 - (1 + truth.mass(test)) / (1 + estimate.mass(test))) for test in offers]
+        rad = [
+            abs(1 - (1 + m) / (1 + estimate.mass(test)))
+            for m, test in zip(masses, offers, strict=True)
+        ]
         l1 = np.abs(v - estimate.preference(_L1_POINTS)).mean()
-        return 1 - truth.expected_revenue(offer) / best, float(l1), float(np.mean(rad))
+        return 1 - truth.expected_revenue(offer) / best, float(l1), sum(rad) / len(rad)
 
     all_bins = BINS if scenario == 3 else (bins,)
     for n in all_bins:
@@ -65,6 +72,9 @@ def _errors(
         measured = errors(estimate, offer)
         for n in all_bins:
             yield n, name, measured
+
+
+_bimodal = cache(catalog.bimodal)
 
 
 def _best_bins(instance: Instance, bins: int) -> Assortment:

@@ -58,12 +58,22 @@ def _draw_bumps(rng: np.random.Generator, capacity: float, k: int) -> Instance:
     return paper.bumps(capacity, k, bumped.tolist())
 
 
+def step_heights(rng: np.random.Generator, bins: int) -> Floats:
+    """A draw of ``random_steps``."""
+    return rng.uniform(0.1, 0.5, bins)
+
+
+def peak_heights(rng: np.random.Generator, bins: int) -> Floats:
+    """A draw of ``random_peak``."""
+    mean, sd = rng.uniform(0, 1), rng.uniform(0.1, 0.2)
+    return 0.1 + normal_density(np.arange(1, bins + 1) / (bins + 1), mean, sd)
+
+
 def _draw_steps(rng: np.random.Generator, bins: int, capacity: float) -> Instance:
-    steps = PiecewisePolynomial.steps(rng.uniform(0.1, 0.5, bins))
+    steps = PiecewisePolynomial.steps(step_heights(rng, bins))
     return Instance(steps, capacity=capacity, v_max=_APPENDIX_E_BOUND)
 
 
 def _draw_peak(rng: np.random.Generator, bins: int, capacity: float) -> Instance:
-    mean, sd = rng.uniform(0, 1), rng.uniform(0.1, 0.2)
-    heights = 0.1 + normal_density(np.arange(1, bins + 1) / (bins + 1), mean, sd)
-    return Instance(PiecewisePolynomial.steps(heights), capacity=capacity, v_max=_APPENDIX_E_BOUND)
+    steps = PiecewisePolynomial.steps(peak_heights(rng, bins))
+    return Instance(steps, capacity=capacity, v_max=_APPENDIX_E_BOUND)

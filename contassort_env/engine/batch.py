@@ -5,12 +5,25 @@ from typing import Any
 import numpy as np
 
 from ..instance import Instance
-from ..numerics.compiled import Booleans, Floats, Floats32, Integers, kernel
-from ..numerics.offers import NAN_ACTION, write_offer
+from ..numerics.compiled import Booleans, Floats, Floats32, Integers
+from ..numerics.offers import NAN_ACTION, blank_offers
 from ..problem import Problem
+from .batch_kernels import (
+    CUMULATIVE_REGRET,
+    EXPECTED,
+    NUMBERS,
+    REGRET,
+    REWARD,
+    VOLUME,
+    hold_all,
+    serve_all,
+    write_offers,
+)
 from .counts import Counts
-from .dynamics import BLOCK, NO_PURCHASE, blank_offers, customer_draw, serve, serve_many, step_info
+from .dynamics import BLOCK, NO_PURCHASE, step_info
 from .settings import Settings
+
+_State = tuple[Floats, Integers, Floats, Integers, Integers, Integers, Floats]
 
 
 class Batch:
@@ -25,7 +38,8 @@ class Batch:
         self.intervals = np.zeros(size, dtype=np.int64)
         self.customers = np.zeros(size, dtype=np.int64)
         self.regrets = np.zeros(size)
-        self._spare = np.zeros_like(self.offers)
+        self._spare = np.zeros_like(self.offers), np.zeros_like(self.intervals)
+        self._buyers = np.zeros(size, dtype=np.int64)
         self._streams = np.zeros(size, dtype=np.int64)
         self._best_revenues = np.zeros(size)
         self._counts: dict[int, Counts] = {}
@@ -60,53 +74,53 @@ class Batch:
 
         Returns the last customers' observations, the total rewards, and the info.
         """
-        intervals, volumes, shrunk = write_offers(actions, idle, self.capacities, self._spare)
-        if intervals.min() < 0:
-            raise ValueError(f"{NAN_ACTION} (env {intervals.argmin()})")
+        size = len(actions)
+        numbers, shrunk = np.zeros((NUMBERS, size)), np.zeros(size, dtype=bool)
+        volumes = numbers[VOLUME]
+        offers, intervals = self._spare  # so that a refused action changes nothing
+        spoilt = write_offers(actions, idle, self.capacities, offers, intervals, volumes, shrunk)
+        if spoilt >= 0:
+            raise ValueError(f"{NAN_ACTION} (env {spoilt})")
         if self._settings.strict and shrunk.any():
             raise self._settings.over_capacity_error(self.capacities[shrunk.argmax()])
-        self.offers, self._spare, self.intervals = self._spare, self.offers, intervals
+        self._spare, self.offers, self.intervals = (self.offers, self.intervals), offers, intervals
 
-        if self._stacked is None:
-            self._stacked = self._stack_tables()
-        active = ~idle
-        if strides is None:
-            observations, rewards, expected = _serve_all(
-                *self._stacked, self.offers, intervals, self._streams, self.customers
-            )
-            regret = (self._best_revenues - expected) * active
-            self.customers += active
-            self.regrets += regret
+        tables, rows = self._stacked = self._stacked or self._stack_tables()
+        state = tables, rows, offers, intervals, self._streams, self.customers, self._best_revenues
+        observations = np.zeros((size, 2), np.float32)
+        if strides is not None:
+            self._hold(state, strides, ~idle, numbers, observations)
+        else:
+            serve_all(*state, idle, self.regrets, self._buyers, numbers, observations)
             if self._counts:
                 x = np.where(observations[:, :1], observations[:, 1:], NO_PURCHASE)
-                self._count(x.astype(np.float64), active.astype(np.int64))
-        else:
-            observations, rewards, expected, regret = self._hold(*self._stacked, strides * active)
-        info = step_info(regret, self.regrets * active, expected, volumes, shrunk)
-        return observations, rewards, info
+                self._count(x.astype(np.float64), (~idle).astype(np.int64))
+        regrets = numbers[REGRET], numbers[CUMULATIVE_REGRET]
+        return (
+            observations,
+            numbers[REWARD],
+            step_info(*regrets, numbers[EXPECTED], volumes, shrunk),
+        )
 
     def _hold(
-        self, tables: Floats, first_rows: Integers, left: Integers
-    ) -> tuple[Floats32, Floats, Floats, Floats]:
-        size = len(left)
-        observations, expected = np.zeros((size, 2), np.float32), np.zeros(size)
+        self,
+        state: _State,
+        strides: Integers,
+        active: Booleans,
+        numbers: Floats,
+        observations: Floats32,
+    ) -> None:
+        size, left = len(strides), strides * active
         totals = np.column_stack([self.regrets, np.zeros((size, 2))])
         while left.any():
             served = np.minimum(left, max(BLOCK // size, 1))
             purchases = np.empty((size, served.max()))
-            state = (
-                self.offers,
-                self.intervals,
-                self._streams,
-                self.customers,
-                self._best_revenues,
-            )
-            _hold_all(tables, first_rows, *state, served, totals, purchases, observations, expected)
+            hold_all(*state, served, totals, purchases, observations, numbers[EXPECTED])
             self._count(purchases, served)
             self.customers += served
-            left = left - served
-        self.regrets, regret, rewards = totals.T.copy()
-        return observations, rewards, expected, regret
+            left -= served
+        self.regrets[:], numbers[REGRET], numbers[REWARD] = totals.T
+        numbers[CUMULATIVE_REGRET] = self.regrets * active
 
     def _count(self, purchases: Floats, served: Integers) -> None:
         for counts in self._counts.values():
@@ -119,70 +133,3 @@ class Batch:
         first_row = dict(zip(distinct, rows, strict=True))
         tables = np.concatenate([instance._table for instance in distinct])
         return tables, np.array([first_row[instance] for instance in self.instances])
-
-
-@kernel
-def write_offers(
-    actions: Floats32, idle: Booleans, capacities: Floats, offers: Floats
-) -> tuple[Integers, Floats, Booleans]:
-    """``write_offer`` for each env; an idle one offers nothing."""
-    size = len(actions)
-    intervals, volumes = np.zeros(size, dtype=np.int64), np.zeros(size)
-    shrunk = np.zeros(size, dtype=np.bool_)
-    for i in range(size):
-        if not idle[i]:
-            intervals[i], volumes[i], shrunk[i] = write_offer(actions[i], capacities[i], offers[i])
-    return intervals, volumes, shrunk
-
-
-@kernel
-def _serve_all(
-    tables: Floats,
-    first_rows: Integers,
-    offers: Floats,
-    intervals: Integers,
-    streams: Integers,
-    customers: Integers,
-) -> tuple[Floats32, Floats, Floats]:
-    size = len(offers)
-    observations = np.zeros((size, 2), dtype=np.float32)
-    rewards, expected = np.empty(size), np.empty(size)
-    for i in range(size):
-        draw = customer_draw(streams[i], customers[i])
-        x, rewards[i], expected[i] = serve(tables[first_rows[i] :], offers[i], intervals[i], draw)
-        if x != NO_PURCHASE:
-            observations[i, 0], observations[i, 1] = 1.0, x
-    return observations, rewards, expected
-
-
-@kernel
-def _hold_all(
-    tables: Floats,
-    first_rows: Integers,
-    offers: Floats,
-    intervals: Integers,
-    streams: Integers,
-    customers: Integers,
-    best_revenues: Floats,
-    served: Integers,
-    totals: Floats,
-    purchases: Floats,
-    observations: Floats32,
-    expected: Floats,
-) -> None:
-    rewards = np.empty(purchases.shape[1])
-    for i in range(len(offers)):
-        if served[i]:
-            table, bought = tables[first_rows[i] :], purchases[i, : served[i]]
-            expected[i] = serve_many(
-                table,
-                offers[i],
-                intervals[i],
-                streams[i],
-                customers[i],
-                best_revenues[i],
-                totals[i],
-                bought,
-                rewards,
-            )
-            observations[i, 0], observations[i, 1] = bought[-1] != NO_PURCHASE, max(bought[-1], 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..numerics.compiled import Booleans, Floats, Integers, kernel
+from ..numerics.compiled import Booleans, Floats, Integers, lean_kernel
 from ..support.checks import MAX_BINS, whole_number
 from .dynamics import NO_PURCHASE
 
@@ -43,7 +43,7 @@ class Counts:
         _count_all(offers, intervals, purchases, served, self.now)
 
 
-@kernel
+@lean_kernel
 def count_customers(offer: Floats, purchases: Floats, counts: Floats) -> None:
     """Add to one env's counts."""
     bins, refusals = counts.shape[1], 0
@@ -62,7 +62,7 @@ def count_customers(offer: Floats, purchases: Floats, counts: Floats) -> None:
         counts[CUSTOMERS, i] += len(purchases)
 
 
-@kernel
+@lean_kernel
 def _count_all(
     offers: Floats, intervals: Integers, purchases: Floats, served: Integers, counts: Floats
 ) -> None:

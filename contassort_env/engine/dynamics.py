@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.compiled import Floats, Floats32, inline_kernel, kernel
+from ..numerics.compiled import Floats, Floats32, inline_kernel, lean_kernel
 from ..numerics.offers import write_offer
 from ..numerics.table_lookup import integrals_to, invert_mass
 
@@ -23,11 +23,6 @@ def customer_draw(stream: int, customer: int) -> float:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return float((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
-
-
-def blank_offers(*shape: int) -> Floats:
-    """Room for offers: a row an interval, with its two ends and then ∫v from 0 to each."""
-    return np.zeros((*shape, 4))
 
 
 @inline_kernel
@@ -66,7 +61,7 @@ def serve(table: Floats, offer: Floats, count: int, draw: float) -> tuple[float,
     return x, revenue, expected
 
 
-@kernel
+@lean_kernel
 def serve_many(
     table: Floats,
     offer: Floats,

@@ -1,6 +1,7 @@
 """The single env's state, and how it advances."""
 
 from collections import deque
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -9,13 +10,15 @@ import numpy as np
 from ..assortment import Assortment
 from ..instance import Instance
 from ..numerics.compiled import Floats, Floats32
-from ..numerics.offers import NAN_ACTION, as_float32, write_offer
+from ..numerics.offers import NAN_ACTION, as_float32, blank_offers, write_offer
 from .counts import Counts
-from .dynamics import BLOCK, NO_PURCHASE, blank_offers, serve_many, step_info, step_one
+from .dynamics import BLOCK, NO_PURCHASE, serve_many, step_info, step_one
 from .frames import Scene
 from .settings import NEEDS_RESET, RECENT_CUSTOMERS, Settings
 
 Step = tuple[Floats32, float, bool, bool, dict[str, Any]]
+_NOTHING, _SALE = np.array([[0, 0], [1, 0]], np.float32)
+_WORK_PER_CALL = 2**24
 
 
 class Watcher(Protocol):
@@ -83,14 +86,19 @@ class Episode:
         self.regret += regret
         if self.watchers:
             self._tell(np.array([x]), np.array([reward]), regret)
-        observation = np.zeros(2, np.float32)
-        if x != NO_PURCHASE:
-            observation[0], observation[1] = 1.0, x
+        if x == NO_PURCHASE:
+            observation = _NOTHING.copy()
+        else:
+            observation = _SALE.copy()
+            observation[1] = x
         info = step_info(regret, self.regret, expected, volume, shrunk)
         return observation, reward, False, self.customers >= self.settings.horizon, info
 
-    def hold(self, action: Any, customers: int) -> Step:
-        """Serve several customers; return the last one's step, with total reward and regret."""
+    def hold(self, action: Any, customers: int, earned: float = 0.0) -> Step:
+        """Serve several customers; return the last one's step, with total reward and regret.
+
+        The rewards are added to ``earned``.
+        """
         if self.stream is None:
             raise gym.error.ResetNeeded(NEEDS_RESET)
         if isinstance(action, Assortment):
@@ -100,7 +108,7 @@ class Episode:
         if intervals < 0 or shrunk:
             self._check(intervals)
         self.offer, self._spare, self.intervals = self._spare, self.offer, intervals
-        totals = np.array([self.regret, 0.0, 0.0])
+        totals = np.array([self.regret, 0.0, earned])
         for done in range(0, customers, BLOCK):
             purchases, rewards = np.empty((2, min(BLOCK, customers - done)))
             where = self.instance._table, self.offer, intervals, self.stream, self.customers
@@ -113,6 +121,30 @@ class Episode:
         observation = np.array((0, 0) if x == NO_PURCHASE else (1, x), np.float32)
         info = step_info(regret, self.regret, expected, volume, shrunk)
         return observation, reward, False, self.customers >= self.settings.horizon, info
+
+    def play_rule(
+        self,
+        loop: Callable[..., tuple[int, int]],
+        state: tuple[Any, Floats, Floats32],
+        restock: Callable[[], None],
+        stops: Sequence[int],
+    ) -> tuple[float, list[float]]:
+        """Run a rule's loop to the last stop, unwatched; return revenue, and each stop's regret.
+
+        ``restock`` is called when the rule has run out of random numbers.
+        """
+        ends, curve, totals = np.array(stops), np.empty(len(stops)), np.array([self.regret, 0.0])
+        market = self.instance._table, self.instance.capacity, self.best_revenue, self.stream
+        # A customer's cost grows with the rule's state, and Ctrl-C waits for the call to end.
+        block = max(_WORK_PER_CALL // (len(state[1]) + len(state[2])), 1)
+        while self.customers < stops[-1]:
+            until = min(self.customers + block, stops[-1])
+            progress = self.intervals, self.customers, until, ends, curve, totals
+            self.customers, self.intervals = loop(*state, *market, self.offer, *progress)
+            if self.customers < until:
+                restock()
+        self.regret, revenue = totals.tolist()
+        return revenue, curve.tolist()
 
     def last_offer(self) -> Assortment:
         """What the last customer was really offered."""

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -23,6 +24,8 @@ _FAMILY_RULE = (
     "a function given as instance= must map a numpy Generator to an Instance "
     "(wrap a preference function as Instance(v))"
 )
+# A curve tabulates w when first asked, which takes longer than a short run does.
+_CURVES: WeakKeyDictionary[Instance, RevenueCurve] = WeakKeyDictionary()
 
 
 class Settings:
@@ -73,7 +76,8 @@ class Settings:
 
     def problem(self, instance: Instance) -> Problem:
         """What a seller may know of ``instance``."""
-        revenue = RevenueCurve(instance.revenue, instance.breakpoints)
+        if (revenue := _CURVES.get(instance)) is None:
+            revenue = _CURVES[instance] = RevenueCurve(instance.revenue, instance.breakpoints)
         space = self.action_space
         if instance.capacity != space.capacity:
             space = copy.copy(space)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..instance import Instance
 from ..numerics.compiled import Booleans, Floats
-from ..numerics.functions import PiecewisePolynomial
+from ..numerics.lines import Lines
 from ..support.checks import positive_number, whole_number
 from .cells import CellLog, cell_of
 from .log import SalesLog
@@ -39,7 +39,7 @@ def binned_mle(
     free = bounded & (cells.sales > 0)
     masses[free] = cells.sales[free] / np.maximum(cells.spread(cells.passes)[free], 1e-3)
     _maximise(cells, masses, free)
-    return Instance(PiecewisePolynomial.steps(bins * masses), revenue, capacity)
+    return Instance(Lines.steps(bins * masses), revenue, capacity)
 
 
 def _bounded_bins(log: SalesLog, cells: CellLog) -> Booleans:

@@ -1,10 +1,9 @@
 """A sales log summed over equal cells, on each of which v is taken to be constant."""
 
 import numpy as np
-from scipy import sparse
 
 from ..assortment import Assortment
-from ..numerics.compiled import Floats, Integers
+from ..numerics.compiled import Floats, Integers, kernel
 from ..numerics.functions import equal_edges
 from .log import SalesLog
 
@@ -31,28 +30,25 @@ class CellLog:
     def __init__(self, log: SalesLog, cells: int) -> None:
         self.sales = np.bincount(cell_of(log.purchases, cells), minlength=cells).astype(np.float64)
         self.visits, self.passes = log._visits, log._passes
-        # An offer's mass is a signed sum of the cumulative mass, interpolated at its ends.
+        # An offer's mass is a signed sum of the cumulative mass, interpolated at its ends:
+        # offer g has the terms from starts[g] on, each an edge with its factor.
         position = log._intervals.ravel() * cells
         edge = np.minimum(position.astype(np.int32), cells - 1)
         sign = np.tile([-1.0, 1.0], len(log._intervals))
         beyond = sign * (position - edge)
-        self._ends = sparse.csr_array(
-            (
-                np.column_stack([sign - beyond, beyond]).ravel(),
-                np.column_stack([edge, edge + 1]).ravel(),
-                4 * np.searchsorted(log._owners, np.arange(len(self.visits) + 1)),
-            ),
-            shape=(len(self.visits), cells + 1),
+        self._ends = (
+            4 * np.searchsorted(log._owners, np.arange(len(self.visits) + 1)),
+            np.column_stack([edge, edge + 1]).ravel(),
+            np.column_stack([sign - beyond, beyond]).ravel(),
         )
 
     def offer_masses(self, masses: Floats) -> Floats:
         """Σ_j a_gj·m_j for each offer."""
-        return np.maximum(self._ends @ np.append(0.0, masses.cumsum()), 0.0)
+        return _offer_masses(*self._ends, masses)
 
     def spread(self, weights: Floats) -> Floats:
         """Σ_g weights_g·a_gj for each cell; exactly 0 where no weighted offer reaches."""
-        totals = _sum_beyond(weights @ self._ends)
-        return np.where(totals > 1e-12 * weights.sum(), totals, 0.0)
+        return _spread(*self._ends, weights, len(self.sales))
 
     def exposure(self, masses: Floats) -> Floats:
         """Each cell's expected sales per unit of its mass."""
@@ -61,7 +57,7 @@ class CellLog:
     def information(self, masses: Floats) -> Floats:
         """Minus the likelihood's Hessian in log m."""
         weights = self.visits / (1 + self.offer_masses(masses)) ** 2
-        ends = (self._ends.T @ sparse.diags_array(weights) @ self._ends).toarray()
+        ends = _products(*self._ends, weights, len(masses))
         together = _sum_beyond(_sum_beyond(ends).T)
         return np.diag(masses * self.exposure(masses)) - np.outer(masses, masses) * together
 
@@ -69,3 +65,44 @@ class CellLog:
 def _sum_beyond(at_edges: Floats) -> Floats:
     """For each cell, the sum over the edges to its right."""
     return at_edges[:0:-1].cumsum(axis=0)[::-1]
+
+
+@kernel
+def _offer_masses(starts: Integers, edges: Integers, factors: Floats, masses: Floats) -> Floats:
+    cumulative, totals = np.zeros(len(masses) + 1), np.zeros(len(starts) - 1)
+    for j in range(len(masses)):
+        cumulative[j + 1] = cumulative[j] + masses[j]
+    for g in range(len(totals)):
+        for k in range(starts[g], starts[g + 1]):
+            totals[g] += factors[k] * cumulative[edges[k]]
+        totals[g] = max(totals[g], 0.0)
+    return totals
+
+
+@kernel
+def _spread(
+    starts: Integers, edges: Integers, factors: Floats, weights: Floats, cells: int
+) -> Floats:
+    at_edges, totals = np.zeros(cells + 1), np.zeros(cells)
+    noise = beyond = 0.0
+    for g in range(len(weights)):
+        noise += 1e-12 * weights[g]
+        for k in range(starts[g], starts[g + 1]):
+            at_edges[edges[k]] += weights[g] * factors[k]
+    for j in range(cells - 1, -1, -1):
+        beyond += at_edges[j + 1]
+        totals[j] = beyond if beyond > noise else 0.0
+    return totals
+
+
+@kernel
+def _products(
+    starts: Integers, edges: Integers, factors: Floats, weights: Floats, cells: int
+) -> Floats:
+    """For each pair of edges, the weighted sum over offers of their factors' product."""
+    products = np.zeros((cells + 1, cells + 1))
+    for g in range(len(weights)):
+        for k in range(starts[g], starts[g + 1]):
+            for m in range(starts[g], starts[g + 1]):
+                products[edges[k], edges[m]] += weights[g] * factors[k] * factors[m]
+    return products

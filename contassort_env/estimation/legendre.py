@@ -10,7 +10,8 @@ from numpy.polynomial import legendre
 
 from ..instance import Instance
 from ..numerics.compiled import Floats, kernel
-from ..numerics.functions import PiecewisePolynomial, equal_edges
+from ..numerics.functions import equal_edges
+from ..numerics.lines import Lines
 from ..support.checks import positive_number, whole_number
 from .log import SalesLog
 
@@ -58,7 +59,7 @@ def legendre_kde(
         totals[first:last] += np.column_stack([estimate[:-1], estimate[1:]])
         overlaps[first:last] += 1
     values = np.maximum(totals / np.maximum(overlaps, 1), 0.0)
-    preference = PiecewisePolynomial.linear(np.repeat(edges, 2)[1:-1], values.ravel())
+    preference = Lines.linear(np.repeat(edges, 2)[1:-1], values.ravel())
     return Instance(preference, revenue, capacity)
 
 
@@ -89,14 +90,14 @@ def _powers_of_legendre(order: int) -> Floats:
 
 @kernel
 def _window_sums(points: Floats, low: Floats, high: Floats, polynomials: Floats) -> Floats:
-    sums = np.zeros(len(low))
+    sums, z, values = np.zeros(len(low)), np.empty(len(points)), np.empty(len(points))
     for i in range(len(low)):
         centre, scale = (low[i] + high[i]) / 2, 2 / (high[i] - low[i])
-        total = 0.0
-        for k in range(np.searchsorted(points, low[i]), np.searchsorted(points, high[i], "right")):
-            z, value = (points[k] - centre) * scale, 0.0
-            for power in range(polynomials.shape[1] - 1, -1, -1):
-                value = value * z + polynomials[i, power]
-            total += value
-        sums[i] = total
+        window = points[np.searchsorted(points, low[i]) : np.searchsorted(points, high[i], "right")]
+        for k in range(len(window)):
+            z[k], values[k] = (window[k] - centre) * scale, 0.0
+        for coefficient in polynomials[i, ::-1]:  # outermost, so that the points vectorise
+            for k in range(len(window)):
+                values[k] = values[k] * z[k] + coefficient
+        sums[i] = values[: len(window)].sum()
     return sums

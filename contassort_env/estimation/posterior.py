@@ -32,8 +32,10 @@ class Posterior:
         modes, variances: of log v − log ``typical``, a row for each prior and a column a cell.
     """
 
-    def __init__(self, priors: tuple[Matern, ...], typical: float) -> None:
-        self.priors, self.typical = priors, typical
+    def __init__(
+        self, priors: tuple[Matern, ...], typical: float, with_variances: bool = True
+    ) -> None:
+        self.priors, self.typical, self._with_variances = priors, typical, with_variances
         self.weights = np.full(len(priors), 1 / len(priors))
         self.modes, self.variances = np.zeros((2, len(priors), 1))
 
@@ -46,7 +48,7 @@ class Posterior:
         """
         cells = len(sales)
         self.modes = np.repeat(self.modes, cells // self.modes.shape[1], axis=1)
-        self.variances = np.zeros_like(self.modes)
+        self.variances = np.zeros((len(self.priors), cells * self._with_variances))
         transitions, stationary = state_space(self.priors, cells)
         scaled = exposure * (self.typical / cells)
         evidence = np.full(len(self.priors), -np.inf)

@@ -12,7 +12,8 @@ from scipy import linalg
 from ..assortment import Assortment, as_assortment
 from ..instance import Instance
 from ..numerics.compiled import Floats
-from ..numerics.functions import PiecewisePolynomial, bin_centres
+from ..numerics.functions import bin_centres
+from ..numerics.lines import Lines
 from ..problem import RevenueCurve
 from .cells import CellLog, coverage
 from .heaping import unheaped_sales
@@ -77,7 +78,9 @@ def smooth_mle(
     # Half a non-buyer, shared among the offers, keeps the start finite if everyone bought.
     exposure = cells.spread(cells.passes + 0.5 * cells.visits / log.customers)
     sales = unheaped_sales(log.purchases, cells.spread(cells.visits))
-    posterior = Posterior(_PRIORS, typical=(sales.sum() + 0.5) / exposure.mean())
+    posterior = Posterior(
+        _PRIORS, typical=(sales.sum() + 0.5) / exposure.mean(), with_variances=False
+    )
     posterior.fit(sales, exposure, _TOLERANCE)
     # Non-buyers are a noisy exposure; their expected number makes the fit the logit model's own.
     for round_ in range(100):
@@ -88,7 +91,7 @@ def smooth_mle(
 
     v = posterior.preference()
     knots = np.concatenate([[0.0], bin_centres(_CELLS), [1.0]])
-    preference = PiecewisePolynomial.linear(knots, np.pad(v, 1, mode="edge"))
+    preference = Lines.linear(knots, np.pad(v, 1, mode="edge"))
     estimate = SmoothEstimate(preference, revenue, capacity)
     vars(estimate).update(_cells=cells, _posterior=posterior)
     return estimate

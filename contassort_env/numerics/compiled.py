@@ -21,13 +21,36 @@ def kernel(function: _Function, **options: Any) -> _Function:
     """Compile ``function`` on first use, with a disk cache if any folder is writable."""
     options["error_model"] = "numpy"
     # A cache entry imports the module that wrote it, so each module name gets its own entries.
-    function.__qualname__ = f"{function.__module__}.{function.__name__}"
+    # So does each copy of a loop that is made around other kernels.
+    inner = [cell.cell_contents.py_func.__qualname__ for cell in function.__closure__ or ()]
+    function.__qualname__ = ".".join([function.__module__, function.__name__, *inner])
     dispatcher = numba.njit(function, **options)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         attach_cache(dispatcher)
     return cast(_Function, dispatcher)
 
 
-def inline_kernel(function: _Function) -> _Function:
-    """A kernel small enough that passing its arrays would cost more than its work."""
-    return kernel(function, forceinline=True)
+def lean_kernel(function: _Function, **options: Any) -> _Function:
+    """A kernel that makes no arrays, and so is spared counting references to them."""
+    return kernel(function, _nrt=False, **options)
+
+
+def inline_kernel(function: _Function, **options: Any) -> _Function:
+    """A lean kernel small enough that passing its arrays would cost more than its work."""
+    return lean_kernel(function, forceinline=True, **options)
+
+
+def fused_kernel(function: _Function) -> _Function:
+    """An inline kernel that may fuse a multiplication with an addition, and so round once."""
+    return inline_kernel(function, fastmath={"contract"})
+
+
+def view_kernel(function: _Function) -> _Function:
+    """A kernel that returns part of an array. Numba pastes it in, so lean kernels can call it."""
+    return kernel(function, inline="always")
+
+
+@inline_kernel
+def as_bit(truth: Any) -> int:
+    """1 or 0, to compute with in place of a branch. ``int(truth)`` compiles to slower code."""
+    return np.int64(truth)  # type: ignore[return-value]

@@ -92,10 +92,11 @@ class PiecewisePolynomial:
 
     def __call__(self, x: Floats) -> Floats:
         piece = np.searchsorted(self.edges[1:-1], x, side="right")
-        t = (x - self.edges[piece]) / (self.edges[piece + 1] - self.edges[piece])
+        left = self.edges.take(piece)
+        t = (x - left) / (self.edges.take(piece + 1) - left)
         values = np.zeros_like(t)
         for column in self.coefficients.T[::-1]:
-            values = values * t + column[piece]
+            values = values * t + column.take(piece)
         return np.where(values > self.floor - 1e-9, np.maximum(values, self.floor), values)
 
 

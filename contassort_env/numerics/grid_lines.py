@@ -8,23 +8,16 @@ import math
 import numpy as np
 
 from .compiled import Floats, inline_kernel, kernel
-from .functions import PiecewisePolynomial, Vectorised, equal_edges
+from .functions import Vectorised, equal_edges
+from .lines import Lines
 from .table_lookup import (
-    COLUMNS,
-    FIRST,
     GRID,
-    INVERSE_WIDTH,
-    LEFT,
-    MASS,
-    PREFERENCE,
-    REVENUE,
-    SALES,
 )
 
 EDGES = equal_edges(GRID)
 
 
-class GridLines(PiecewisePolynomial):
+class GridLines(Lines):
     """A straight line on each cell, from ``starts[i]`` to ``ends[i]``. The values are trusted."""
 
     def __init__(self, starts: Floats, ends: Floats) -> None:
@@ -40,30 +33,6 @@ def lines_of(*functions: Vectorised) -> list[Floats]:
     """The functions' coefficients if they are all ``GridLines``, and otherwise none."""
     lines = [f.function.coefficients for f in functions if isinstance(f.function, GridLines)]
     return lines if len(lines) == len(functions) else []
-
-
-@kernel
-def lines_table(v: Floats, w: Floats) -> Floats:
-    """The table for the coefficients of two ``GridLines``."""
-    table = np.zeros((GRID + 1, COLUMNS))
-    for i in range(GRID):
-        (v0, v1), (w0, w1) = v[i], w[i]
-        table[i, INVERSE_WIDTH], table[i + 1, LEFT], table[i + 1, FIRST] = (
-            GRID,
-            (i + 1) / GRID,
-            i + 1,
-        )
-        table[i, PREFERENCE], table[i, PREFERENCE + 1] = v0, v1
-        table[i, REVENUE], table[i, REVENUE + 1] = w0, w1
-        table[i + 1, MASS], table[i + 1, SALES] = table[i, MASS], table[i, SALES]
-        for column, integrand in (
-            (MASS, (v0, v1, 0.0)),
-            (SALES, (v0 * w0, v0 * w1 + v1 * w0, v1 * w1)),
-        ):
-            for power in range(3):
-                table[i, column + power + 1] = integrand[power] / ((power + 1) * GRID)
-                table[i + 1, column] += table[i, column + power + 1]
-    return table
 
 
 @kernel

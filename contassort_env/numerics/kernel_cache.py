@@ -26,6 +26,10 @@ class _Cache(caching.FunctionCache):
         super().__init__(dispatcher.py_func)
         self._cache_file = _SealedFile(self._cache_path, self._impl.filename_base, dispatcher)
 
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        # Numba's own key pickles the closure, with a random id for each kernel in it.
+        return sig, codegen.magic_tuple()
+
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # the disk is full, or no longer writable
             super().save_overload(sig, data)

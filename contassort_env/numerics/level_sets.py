@@ -1,8 +1,11 @@
 """Upper level sets of a function given as straight lines between knots."""
 
+from typing import Any
+
 import numpy as np
 
-from .compiled import Floats, Integers, inline_kernel, kernel
+from .compiled import Floats, Floats32, Integers, inline_kernel, kernel
+from .offers import pad_action
 
 
 @inline_kernel
@@ -28,11 +31,15 @@ def turning_points(y: Floats) -> Integers:
 
 
 @inline_kernel
-def write_level_set(x: Floats, y: Floats, turns: Integers, level: float, out: Floats) -> int:
-    """Write the intervals of {y ≥ level} into ``out`` and return how many there are."""
-    count, start = 0, x[0]
+def write_level_set(
+    x: Floats, y: Floats, turns: Any, level: float, out: Any, scale: float, shift: float
+) -> int:
+    """Write the ends of {y ≥ level}, as scale·x + shift, while ``out`` has room; count them all."""
+    count = 0
+    if y[0] >= level:
+        out[0], count = scale * x[0] + shift, 1
     for stretch in range(len(turns) - 1):
-        low, high = turns[stretch], turns[stretch + 1]
+        low, high = int(turns[stretch]), int(turns[stretch + 1])
         inside = y[low] >= level
         if inside == (y[high] >= level):
             continue
@@ -42,15 +49,20 @@ def write_level_set(x: Floats, y: Floats, turns: Integers, level: float, out: Fl
                 low = middle
             else:
                 high = middle
-        if inside:
-            out[count, 0], out[count, 1] = start, _crossing(x, y, low, level)
-            count += 1
-        else:
-            start = _crossing(x, y, low, level)
-    if y[-1] >= level:
-        out[count, 0], out[count, 1] = start, x[-1]
+        if count < len(out):
+            out[count] = scale * _crossing(x, y, low, level) + shift
         count += 1
-    return count
+    if count % 2 and count < len(out):
+        out[count] = scale * x[-1] + shift
+    return count + count % 2
+
+
+@inline_kernel
+def write_level_action(x: Floats, y: Floats, turns: Any, level: float, action: Floats32) -> int:
+    """Write the action that offers {y ≥ level}; return the entries used."""
+    if np.isnan(level):
+        raise ValueError("the level is NaN")
+    return pad_action(action, write_level_set(x, y, turns, level, action, 2.0, -1.0))
 
 
 @kernel
@@ -59,7 +71,7 @@ def level_set(x: Floats, y: Floats, level: float) -> Floats:
     turns = turning_points(y)
     intervals = np.empty((len(turns), 2))
     count = 0
-    for i in range(write_level_set(x, y, turns, level, intervals)):
+    for i in range(write_level_set(x, y, turns, level, intervals.reshape(-1), 1.0, 0.0) // 2):
         if count and intervals[i, 0] <= intervals[count - 1, 1]:
             intervals[count - 1, 1] = intervals[i, 1]
         elif intervals[i, 0] < intervals[i, 1]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .compiled import Floats
 from .functions import Vectorised, equal_edges
-from .grid_lines import lines_of, lines_table
+from .lines import table_of_lines
 from .table_lookup import (
     COLUMNS,
     DEGREE,
@@ -39,8 +39,8 @@ class AccuracyWarning(UserWarning):
 
 def build_table(preference: Vectorised, revenue: Vectorised, breakpoints: Floats) -> Floats:
     """Return the table of v and w. Raises ``ValueError`` if either takes an invalid value."""
-    if lines := lines_of(preference, revenue):
-        return lines_table(*lines)
+    if (table := table_of_lines(preference, revenue)) is not None:
+        return table
     edges = np.union1d(equal_edges(GRID), breakpoints)
     left, right = edges[:-1], edges[1:]
     values = _evaluate(preference, revenue, left, right)

@@ -1,11 +1,13 @@
 """The best K of N products under the multinomial logit model."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..numerics.compiled import Booleans, Floats, Floats32, inline_kernel, kernel
-from ..numerics.offers import bins_to_action
+from ..numerics.compiled import Booleans, Floats, as_bit, inline_kernel, kernel, lean_kernel
+
+_ALL_ONES = 2**63 - 1
 
 
 def bins_allowed(capacity: float, bins: int) -> int:
@@ -28,32 +30,40 @@ def choose_best_subset(v: Floats, w: Floats, limit: int, offered: Booleans) -> f
 
     Dinkelbach's iteration, warm-started from ``offered``. Ties go to the lower index.
     """
-    gain = np.empty(len(v))
-    rho = max(subset_revenue(v, w, offered), 0.0)
+    return improve_subset(v, w, limit, offered, np.empty(len(v)))
+
+
+@lean_kernel
+def improve_subset(v: Floats, w: Floats, limit: int, offered: Any, gain: Floats) -> float:
+    """``choose_best_subset`` with its working space given; ``offered`` may hold 0.0 and 1.0."""
+    revenue = subset_revenue(v, w, offered)
+    rho = max(revenue, 0.0)
     while True:
         for i in range(len(v)):
             gain[i] = v[i] * (w[i] - rho)
-        _choose_largest(gain, limit, offered)
-        revenue = subset_revenue(v, w, offered)
+        if _choose_largest(gain, limit, offered):
+            revenue = subset_revenue(v, w, offered)
         if not revenue > rho:
             return revenue
         rho = revenue
 
 
-@kernel
-def best_subset_action(v: Floats, w: Floats, limit: int, offered: Booleans, size: int) -> Floats32:
-    """``choose_best_subset``, returning the action of the given size that offers it."""
-    choose_best_subset(v, w, limit, offered)
-    return bins_to_action(offered, size)
-
-
 @inline_kernel
-def _choose_largest(gain: Floats, limit: int, chosen: Booleans) -> None:
-    """Mark the ``limit`` largest positive gains."""
-    # Bisect for a cut with `limit` gains above it: counting vectorises, while sorting branches.
-    low = high = 0.0
+def _choose_largest(gain: Floats, limit: int, chosen: Any) -> bool:
+    """Mark the ``limit`` largest positive gains; return false if they were marked already."""
+    # Read as integers, positive floats keep their order, and their minimum vectorises.
+    bits, count, least_in, most_out, most = gain.view(np.int64), 0, _ALL_ONES, 0, 0
     for i in range(len(gain)):
-        high = max(high, gain[i])
+        inside = -as_bit(chosen[i] != 0)
+        count -= inside
+        least_in = min(least_in, (bits[i] & inside) | (_ALL_ONES & ~inside))
+        most_out, most = max(most_out, bits[i] & ~inside), max(most, bits[i])
+    if count <= limit and least_in > most_out and (count == limit or most_out == 0):
+        return False
+    # Bisect for a cut with `limit` gains above it: counting vectorises, while sorting branches.
+    # If the old choice was full, that cut lies between its least gain and the best of the rest.
+    bracket = (max(least_in - 1, 0), most_out) if count == limit else (0, most)
+    low, high = np.int64(bracket[0]).view(np.float64), np.int64(bracket[1]).view(np.float64)
     above = _count_above(gain, low)
     while above > limit and low < (low + high) / 2 < high:
         cut = (low + high) / 2
@@ -62,12 +72,15 @@ def _choose_largest(gain: Floats, limit: int, chosen: Booleans) -> None:
             low, above = cut, count
         else:
             high = cut
-    tied_places = limit - _count_above(gain, high)
     for i in range(len(gain)):
         chosen[i] = gain[i] > low
-        if above > limit and low < gain[i] <= high:
-            chosen[i] = tied_places > 0
-            tied_places -= 1
+    if above > limit:
+        tied_places = limit - _count_above(gain, high)
+        for i in range(len(gain)):
+            if low < gain[i] <= high:
+                chosen[i] = tied_places > 0
+                tied_places -= 1
+    return True
 
 
 @inline_kernel

@@ -84,6 +84,12 @@ def capacities_of(env: Any) -> Any:
     return base._batch.capacities[:, None]
 
 
+def customers_of(envs: VectorEnv) -> Any:
+    """How many customers each env has served in its present episode."""
+    base: Any = envs.unwrapped
+    return np.array(base.get_attr("_customers")) if is_gymnasiums(envs) else base._batch.customers
+
+
 def is_transparent(env: Any) -> bool:
     """Whether a period can be served in one step, unnoticed by the wrappers on the way."""
     if not all(isinstance(layer, (Transparent, *_BOOKKEEPING)) for layer in layers(env)):

@@ -155,7 +155,7 @@ def test_the_example_experiment_and_the_suite():
 
 
 def test_kill_then_two_commands_at_once_equal_an_unbroken_run(tmp_path):
-    flags = ["run", "--agent=dts", "--horizon=5000", "--runs=60", f"--out={tmp_path}"]
+    flags = ["run", "--agent=dts", "--horizon=60000", "--runs=60", f"--out={tmp_path}"]
     first = subprocess.Popen([*COMMAND, *flags, "--jobs=2"])
     wait_for(lambda: stamps(tmp_path) or first.poll() is not None)
     first.kill()
@@ -168,7 +168,7 @@ def test_kill_then_two_commands_at_once_equal_an_unbroken_run(tmp_path):
     ]
     assert [rival.wait() for rival in rivals] == [0, 0]
     assert survivors.items() <= stamps(tmp_path).items()
-    unbroken = run(Experiment(agents=["dts", "dtr"], horizons=5000, runs=60), jobs=1)
+    unbroken = run(Experiment(agents=["dts", "dtr"], horizons=60_000, runs=60), jobs=1)
     assert outcomes(Results(tmp_path)).equals(outcomes(unbroken))
     assert len(pd.read_csv(tmp_path / "runs.csv")) == 120
 

@@ -5,6 +5,7 @@ import pytest
 from gymnasium import wrappers as theirs
 
 import agents
+from agents.parts.epochs import EPOCHS, SALES
 from contassort_env import Assortment, wrappers
 
 from support import NOTHING_BOUGHT, Z, bought, make, play
@@ -52,8 +53,8 @@ def test_a_log_of_other_offers_estimates_each_bins_mass(name):
         offer = Assortment([(left, left + 0.5)])
         agent.update(offer, *env.step(offer)[:2])
     # Sales in an epoch are geometric, with mean m = 0.4 and variance m(1 + m) at most.
-    error = np.sqrt(0.4 * 1.4 / agent._epochs_offered)
-    assert (np.abs(agent._sales / agent._epochs_offered - 0.4) < Z * error).all()
+    error = np.sqrt(0.4 * 1.4 / agent._row(EPOCHS))
+    assert (np.abs(agent._row(SALES) / agent._row(EPOCHS) - 0.4) < Z * error).all()
     with pytest.raises(ValueError, match="outside the offer"):
         agent.update(Assortment([(0, 0.2)]), bought(0.9), 0.9)
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,3 +61,18 @@ def test_a_small_appendix_e(tmp_path):
     by_size = table.groupby("customers")[["irr", "l1", "rad"]].mean()
     assert (by_size.loc[5000] < by_size.loc[50] / 3).all()
     assert len(list(tmp_path.glob("figures/*.png"))) == 6
+
+    stamps = {path: path.stat().st_mtime_ns for path in tmp_path.glob("predictive/*.json")}
+    stamps.popitem()[0].write_text("[[1, ")
+    pd.testing.assert_frame_equal(reproduce_predictive(tmp_path, runs=2, jobs=1), table)
+    assert all(path.stat().st_mtime_ns == stamp for path, stamp in stamps.items())
+
+
+def test_the_scaling_figure_and_its_slopes(command):
+    assert command("reproduce", "--scaling", "--quick", "--runs", 20, "--jobs", 1)[0] == 0
+    means = pd.read_csv("paper/scaling.csv").set_index(["agent", "horizon"])
+    # A separate implementation gives these at 10,000 customers.
+    for agent, reference in (("sap", 0.468), ("ducb", 470.21)):
+        cell = means.loc[agent, 10_000]
+        assert abs(cell.regret - reference) < 4 * cell.se
+    assert Path("paper/figures/scaling.png").exists()

@@ -1,0 +1,78 @@
+"""Playing our own agents without a Python call for each customer."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from contassort_env.engine.episode import Episode
+from contassort_env.numerics.compiled import Floats, Floats32
+
+from .holder import HoldingAgent
+from .rule import RuleAgent
+from .tally import Tally
+
+_PACKAGE = __name__.partition(".")[0]
+_FILLED_IN_BY_PYTHON = {
+    *("__module__", "__doc__", "__dict__", "__weakref__", "__abstractmethods__", "_abc_impl"),
+    *("__firstlineno__", "__static_attributes__", "__slotnames__", "__annotations__"),
+}
+
+
+def is_unchanged(kind: type) -> bool:
+    """Whether a class is one of ours, or a subclass that overrides nothing."""
+    for base in kind.__mro__[:-2]:  # all but ABC and object
+        members = {
+            name: item for name, item in vars(base).items() if name not in _FILLED_IN_BY_PYTHON
+        }
+        if not _is_ours(base) and members:
+            return False
+        if not all(_is_ours(item) for item in members.values() if callable(item)):
+            return False
+    return True
+
+
+def play_fast(
+    agent: Any, episode: Episode, stops: Sequence[int]
+) -> tuple[float, list[float]] | None:
+    """The revenue, and the regret at each stop; None if the agent needs the plain loop."""
+    if not isinstance(agent, RuleAgent | HoldingAgent) or not is_unchanged(type(agent)):
+        return None
+    if isinstance(agent, HoldingAgent):
+        return _play_in_blocks(agent, episode, stops)
+    if episode.watchers:
+        return None
+    state, agent._is_ready = (agent._records, agent._data, agent._action), False
+    return episode.play_rule(agent._rule.loop, state, agent._restock, stops)
+
+
+class _Reporter:
+    """Hands a block's purchases to an agent's tally."""
+
+    action: Floats32
+
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+
+    def clear(self) -> None:
+        pass
+
+    def record(self, offer: Floats, purchases: Floats, *_: object) -> None:
+        self._tally.record_block(self.action, purchases)
+
+
+def _play_in_blocks(
+    agent: HoldingAgent, episode: Episode, stops: Sequence[int]
+) -> tuple[float, list[float]]:
+    episode.watchers.append(reporter := _Reporter(agent._tally))
+    revenue, curve = 0.0, []
+    for stop in stops:
+        while episode.customers < stop:
+            reporter.action = agent.act()
+            customers = min(agent._customers_left(), stop - episode.customers)
+            _, revenue, *_ = episode.hold(reporter.action, customers, revenue)
+        curve.append(episode.regret)
+    episode.watchers.remove(reporter)
+    return revenue, curve
+
+
+def _is_ours(item: Any) -> bool:
+    return str(getattr(item, "__module__", "")).partition(".")[0] == _PACKAGE

@@ -1,0 +1,109 @@
+"""Policies written once, as two kernels that ``act``, ``update`` and compiled loops all call.
+
+A rule's state is ``me``, a record of numbers, and ``data``, one flat array.
+
+- ``propose(me, data, action)`` writes the next offer, and returns how many entries that takes. If
+  it is out of random numbers it returns −1, and is called again after a ``_restock``.
+- ``learn(me, data, x, reward)`` hears of one customer, and says whether the offer is now stale.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from contassort_env.engine.dynamics import NO_PURCHASE
+from contassort_env.engine.whole_runs import loop_around
+from contassort_env.numerics.compiled import Booleans, Floats, Floats32, lean_kernel
+
+from ..base import Agent
+
+
+class Rule:
+    """The two kernels, and those made from them: for one seller, for many, and for a whole run."""
+
+    def __init__(self, propose: Callable[..., int], learn: Callable[..., bool]) -> None:
+        def advance(records: Any, data: Floats, action: Floats32, x: float, reward: float) -> bool:
+            """Learn, unless the reward is NaN, then propose. Returns whether an offer stands."""
+            me = records[0]
+            if not np.isnan(reward):
+                me.stale |= learn(me, data, x, reward)
+            if me.stale:
+                me.stale = propose(me, data, action) < 0
+            return not me.stale
+
+        def propose_all(records: Any, data: Floats, actions: Floats32, starved: Booleans) -> None:
+            for i in range(len(records)):
+                me = records[i]
+                if me.stale:
+                    me.stale = propose(me, data[i], actions[i]) < 0
+                starved[i] = me.stale
+
+        def learn_all(
+            records: Any, data: Floats, x: Floats, rewards: Floats, wanted: Booleans
+        ) -> None:
+            for i in range(len(records)):
+                if wanted[i]:
+                    records[i].stale |= learn(records[i], data[i], x[i], rewards[i])
+
+        self.advance = lean_kernel(advance)
+        self.propose_all, self.learn_all = lean_kernel(propose_all), lean_kernel(learn_all)
+        self.loop = loop_around(propose, learn)
+
+
+class RuleAgent(Agent):
+    """An agent whose ``start`` calls ``_begin``, and whose ``act`` and ``update`` call its rule."""
+
+    _rule: ClassVar[Rule]
+
+    def _begin(self, data: Floats, **numbers: Any) -> None:
+        """The names and types of ``numbers`` are the fields of ``me``."""
+        numbers["stale"] = True
+        fields = _fields(tuple((name, type(value)) for name, value in numbers.items()))
+        self._records, self._data = np.array([tuple(numbers.values())], fields), data
+        self._action = np.empty(self.problem.action_space.shape, np.float32)
+        self._is_ready = False
+
+    def _offer(self) -> Floats32:
+        """A copy of the standing offer."""
+        while not self._is_ready:
+            self._learn(NO_PURCHASE, np.nan)
+            if not self._is_ready:
+                self._restock()
+        return self._action.copy()
+
+    def _learn(self, x: float, reward: float) -> None:
+        self._is_ready = self._rule.advance(self._records, self._data, self._action, x, reward)
+
+    def _restock(self) -> None:
+        """Put new random numbers into ``data``, if the rule draws any."""
+
+    def _set(self, name: str, value: Any) -> None:
+        """Change a field of ``me``, and have the offer proposed anew."""
+        self._records[name], self._records["stale"], self._is_ready = value, True, False
+
+
+@cache
+def _fields(fields: tuple[Any, ...]) -> np.dtype[Any]:
+    """One object for all agents of a rule: numba recognises it far sooner than an equal one."""
+    return np.dtype(list(fields), align=True)
+
+
+class RuleNumber:
+    """An agent's attribute that, once the agent has started, is a field of ``me``."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, agent: Any, owner: type) -> Any:
+        if agent is None:
+            return self
+        if "_records" in vars(agent):
+            return agent._records[self._name].item()
+        return vars(agent)[self._name]
+
+    def __set__(self, agent: Any, value: float) -> None:
+        vars(agent)[self._name] = value
+        if "_records" in vars(agent):
+            agent._set(self._name, value)

@@ -1,0 +1,124 @@
+"""A seller for each env of a vector env."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import VectorEnv
+
+from contassort_env.numerics.compiled import Floats32
+from contassort_env.numerics.offers import as_float32
+from contassort_env.support.checks import whole_number
+from contassort_env.support.copies import own_copies
+from contassort_env.wrappers import layers
+
+from .base import Agent
+from .baselines import Oracle, Random
+from .parts.crews import Crew, HoldingCrew, RuleCrew, ScriptedCrew
+from .parts.fast_play import is_unchanged
+from .parts.holder import HoldingAgent
+from .parts.rule import RuleAgent
+from .registry import agent_class, make
+
+_CREWS = ((RuleAgent, RuleCrew), (HoldingAgent, HoldingCrew), ((Random, Oracle), ScriptedCrew))
+
+
+class Sellers:
+    """What ``make_vec`` returns. Each episode of each env gets a fresh seller."""
+
+    def __init__(
+        self, kind: type[Agent], envs: VectorEnv, seed: int | None, parameters: dict[str, Any]
+    ) -> None:
+        self._kind, self._envs, self._parameters = kind, envs, parameters
+        self._seed = (
+            int(np.random.SeedSequence().generate_state(1)[0] // 2) if seed is None else seed
+        )
+        self._space = layers.problem_of(envs).action_space
+        crews = [crew for base, crew in _CREWS if issubclass(kind, base) and is_unchanged(kind)]
+        self._crew = (crews[0] if crews else Crew)(envs.num_envs, self._space)
+        self._episodes = np.zeros(envs.num_envs, dtype=np.int64)
+        self._expired = np.zeros(envs.num_envs, dtype=bool)
+        self._due = ~self._expired
+        self._new_seller(0, self._markets())  # so that one that cannot serve says so now
+
+    def act(self) -> Floats32:
+        """An offer for each env. One that is about to restart gets its last offer again."""
+        self._renew()
+        self._crew.propose(~self._expired)
+        return self._crew.actions.copy()
+
+    def update(self, actions: Any, observations: Any, rewards: Any, truncated: Any) -> None:
+        """Learn from a step. The step that only restarts an env teaches nothing."""
+        size = self._envs.num_envs
+        played = as_float32(actions, (size, *self._space.shape))
+        seen, earned, ended = (
+            np.asarray(observations),
+            np.array(rewards, np.float64),
+            np.asarray(truncated, bool),
+        )
+        if (
+            seen.shape != (size, 2)
+            or not ((seen >= 0) & (seen <= 1)).all()
+            or (seen[:, 0] % 1).any()
+        ):
+            raise ValueError(
+                f"expected the envs' own [purchased, x] observations, of shape ({size}, 2)"
+            )
+        if earned.shape != (size,) or ended.shape != (size,) or not np.isfinite(earned).all():
+            raise ValueError(f"expected {size} finite rewards, and as many truncated flags")
+        self._seat_the_due()
+        self._crew.learn(played, seen, earned, ~(self._expired | ended))
+        self._expired |= ended
+
+    def reset(self, mask: Any = True) -> None:
+        """Give all envs, or those in ``mask``, a fresh seller: after resetting them mid-episode."""
+        self._due |= np.asarray(mask, dtype=bool)
+        self._expired &= ~self._due
+
+    def _renew(self) -> None:
+        # Asking the envs serves every autoreset mode, and a reset by hand as well.
+        if self._expired.any():
+            self.reset(self._expired & (layers.customers_of(self._envs) == 0))
+        self._seat_the_due()
+
+    def _seat_the_due(self) -> None:
+        if self._due.any():
+            markets = self._markets()
+            for i in np.flatnonzero(self._due).tolist():
+                self._crew.seat(i, self._new_seller(i, markets))
+                self._episodes[i] += 1
+                self._due[i] = False
+
+    def _markets(self) -> list[Any]:
+        """What each env's seller is made from."""
+        problems = layers.problems_of(self._envs)
+        if not issubclass(self._kind, Oracle):
+            return list(problems)
+        base: Any = self._envs.unwrapped
+        truths = base.get_attr("instance") if layers.is_gymnasiums(base) else base.instances
+        return [
+            SimpleNamespace(problem=p, instance=v) for p, v in zip(problems, truths, strict=True)
+        ]
+
+    def _new_seller(self, i: int, markets: list[Any]) -> Agent:
+        seed = self._seed + i
+        if episode := int(self._episodes[i]):
+            seed = int(np.random.SeedSequence(seed, spawn_key=(episode,)).generate_state(1)[0])
+        return make(self._kind, markets[i], seed, **own_copies(self._parameters))
+
+
+def make_vec(
+    name: str | type[Agent], envs: VectorEnv, seed: int | None = None, **parameters: Any
+) -> Sellers:
+    """Make a seller for each env of a vector env, native or Gymnasium's own.
+
+    In its first episode, env i's seller is ``make(name, env, seed + i)``.
+    """
+    if not isinstance(envs, VectorEnv):
+        raise TypeError(f"expected a vector env from gym.make_vec, got {type(envs).__name__}")
+    kind = name if isinstance(name, type) else agent_class(name)
+    layers.require_own_observations(envs, kind.__name__)
+    layers.require_own_actions(envs, kind.__name__)
+    return Sellers(
+        kind, envs, None if seed is None else whole_number("seed", seed, low=0), parameters
+    )

@@ -1,0 +1,128 @@
+"""The plain loop, the compiled run and the vector agents give the same trajectories."""
+
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import agents
+from agents.parts.fast_play import play_fast
+from contassort_env import Assortment, Instance
+from contassort_env.engine.episode import episode_of
+
+from support import IDS, make, play
+
+FAST = ["sap", "dtr", "ducb", "aducb", "dts", "smooth", "pretrained"]
+
+
+def varying_revenue(rng):
+    waves = rng.uniform(3, 12)
+    return Instance(lambda x: 1 + x, lambda x: np.sin(waves * x))
+
+
+def settings(name, horizon):
+    capacity = 1 if name in ("sap", "dtr") else 0.4
+    return {"instance": varying_revenue, "capacity": capacity, "horizon": horizon}
+
+
+def plain(name, seed, customers, horizon, agent_seed):
+    env = make(**settings(name, horizon))
+    env.reset(seed=seed)
+    return env, play(env, agents.make(name, env, agent_seed), customers)
+
+
+@pytest.mark.parametrize("name", FAST)
+def test_a_compiled_run_is_the_plain_loop(name):
+    looped, history = plain(name, 3, 5000, 5000, 8)
+    env = make(**settings(name, 5000))
+    env.reset(seed=3)
+    _, curve = play_fast(agents.make(name, env, 8), episode_of(env), range(1, 5001))
+    assert curve == [step[2] for step in history]
+    assert episode_of(env).last_offer() == episode_of(looped).last_offer()
+
+
+class Cautious(agents.DUCB):
+    def act(self):
+        return self.problem.action_space.encode(Assortment([(0.7, 1)]))
+
+
+def test_a_subclass_that_overrides_anything_runs_its_own_code(monkeypatch):
+    env = make()
+    env.reset(seed=0)
+
+    def is_fast(kind):
+        return play_fast(agents.make(kind, env), episode_of(env), [episode_of(env).customers + 1])
+
+    assert is_fast(type("Renamed", (agents.DUCB,), {}))
+    assert not is_fast(Cautious)
+    assert not is_fast(type("Shifted", (agents.Smooth,), {"update": lambda *_: None}))
+    monkeypatch.setattr(agents.DUCB, "act", Cautious.act)
+    assert not is_fast(agents.ADUCB)
+
+
+@pytest.mark.parametrize("kind", ["vector_entry_point", "sync"])
+@pytest.mark.parametrize("name", [*FAST, "random", "oracle", "a2c", Cautious])
+def test_vector_agents_are_the_plain_loop(name, kind):
+    envs = gym.make_vec(IDS[0], 3, kind, **settings(name, 600))
+    sellers, histories = agents.make_vec(name, envs, seed=8), []
+    envs.reset(seed=3)
+    for t in range(600):
+        if t == 300:
+            envs, sellers = copy.deepcopy((envs, sellers))
+        actions = sellers.act()
+        observations, rewards, _, truncated, info = envs.step(actions)
+        sellers.update(actions, observations, rewards, truncated)
+        histories.append(
+            zip(map(bytes, actions), observations[:, 1], info["cumulative_regret"], strict=True)
+        )
+    for i, history in enumerate(zip(*histories, strict=True)):
+        assert list(history) == plain(name, 3 + i, 600, 600, 8 + i)[1]
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled", "by hand"])
+@pytest.mark.parametrize("name", ["sap", "aducb", "smooth", "oracle", Cautious])
+def test_each_episode_gets_a_fresh_seller(name, mode):
+    autoreset = mode.replace("by hand", "NextStep")
+    envs = gym.make_vec(IDS[0], 2, autoreset_mode=autoreset, **settings(name, 20))
+    sellers, finals = agents.make_vec(name, envs), []
+    envs.reset(seed=0)
+    while len(finals) < 3:
+        actions = sellers.act()
+        observations, rewards, _, truncated, info = envs.step(actions)
+        sellers.update(actions, observations, rewards, truncated)
+        if truncated.all():
+            finals.append(info.get("final_info", info)["cumulative_regret"][1])
+            if mode in ("Disabled", "by hand"):
+                envs.reset()
+    env = make(**settings(name, 20))
+    for episode, final in enumerate(finals):
+        env.reset(seed=None if episode else 1)
+        assert final == play(env, agents.make(name, env), 20)[-1][2]
+
+
+@pytest.mark.parametrize("name", ["dts", "smooth"])
+def test_vector_agents_learn_from_the_actions_played(name):
+    envs, env = gym.make_vec(IDS[1], 2), make(capacity=0.5)
+    sellers, agent = agents.make_vec(name, envs, seed=0), agents.make(name, env, seed=1)
+    envs.reset(seed=0), envs.action_space.seed(0)
+    for t in range(200):
+        actions = sellers.act()
+        np.testing.assert_array_equal(actions[1], agent.act())
+        actions = actions if t % 3 else envs.action_space.sample()
+        observations, rewards, _, truncated, _ = envs.step(actions)
+        sellers.update(actions, observations, rewards, truncated)
+        agent.update(actions[1], observations[1], rewards[1])
+    with pytest.raises(ValueError, match=r"\[purchased, x\]"):
+        sellers.update(actions, observations - 1, rewards, truncated)
+
+
+def test_saps_numbers_can_be_read_and_set():
+    agent = agents.make("sap", make())
+    agent.threshold, agent.alpha = 0.5, 1.5
+    action = agent.act()
+    assert agent.problem.action_space.decode(action).intervals[0] == pytest.approx((0.5, 1))
+    agent.update(action, None, 0.0)
+    assert agent.threshold == 0.5 - 1.5 / 3 * 0.5
+    agent.reset()
+    assert (agent.threshold, agent.alpha) == (0, 1.5)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from contassort_env.engine.dynamics import NO_PURCHASE
-from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel
+from contassort_env.numerics.compiled import Floats, Floats32, pasted_kernel
 from contassort_env.numerics.offers import write_bins_action
 
 from .parts.binned import REVENUES, BinnedAgent, row
@@ -14,7 +14,7 @@ from .parts.rule import Rule
 _OFFERED = 1
 
 
-@inline_kernel
+@pasted_kernel
 def _propose(me: Any, data: Floats, action: Floats32) -> int:
     """Offer L(y) to explore, or L(a) to exploit."""
     if me.repeats == 0:
@@ -25,7 +25,7 @@ def _propose(me: Any, data: Floats, action: Floats32) -> int:
     return write_bins_action(offered, action)
 
 
-@inline_kernel
+@pasted_kernel
 def _learn(me: Any, data: Floats, x: float, reward: float) -> bool:
     """Narrow the confidence interval, or finish a repeat."""
     if me.exploring:
@@ -41,7 +41,7 @@ def _learn(me: Any, data: Floats, x: float, reward: float) -> bool:
     return me.exploring or me.repeats == 0
 
 
-@inline_kernel
+@pasted_kernel
 def _begin_stage(me: Any) -> None:
     me.x, me.y = (2 * me.a + me.b) / 3, (me.a + 2 * me.b) / 3
     me.repeats = 16 * math.ceil(me.log_horizon / (me.y - me.x) ** 2)

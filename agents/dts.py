@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel
+from contassort_env.numerics.compiled import Floats, Floats32, pasted_kernel
 
 from .parts.binned import row
 from .parts.epochs import EPOCHS, ROWS, SALES, WEIGHTS, EpochAgent, count_customer, offer_best_bins
@@ -10,7 +10,7 @@ from .parts.odds import draw_odds, restock, stock_size
 from .parts.rule import Rule
 
 
-@inline_kernel
+@pasted_kernel
 def _propose(me: Any, data: Floats, action: Floats32) -> int:
     """Draw each 1/θ_i − 1, and offer the best K bins under those weights."""
     sales, epochs, weights = row(me, data, SALES), row(me, data, EPOCHS), row(me, data, WEIGHTS)

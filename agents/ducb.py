@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from contassort_env import Problem
-from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel
+from contassort_env.numerics.compiled import Floats, Floats32, pasted_kernel
 from contassort_env.support.checks import positive_number
 
 from .base import Seed
@@ -15,7 +15,7 @@ from .parts.rule import Rule, RuleNumber
 _COUNTED = ROWS  # T_i when bin i's bound was last set
 
 
-@inline_kernel
+@pasted_kernel
 def _propose(me: Any, data: Floats, action: Floats32) -> int:
     """Renew the bounds of the bins just offered, and offer the best K under them."""
     bounds, counted = row(me, data, WEIGHTS), row(me, data, _COUNTED)

@@ -1,12 +1,11 @@
 """The stochastic approximation policy."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from contassort_env import Problem
-from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel
+from contassort_env.numerics.compiled import Floats, Floats32, pasted_kernel
 from contassort_env.numerics.level_sets import turning_points, write_level_action
 from contassort_env.support.checks import finite_number, positive_number
 
@@ -15,14 +14,14 @@ from .parts.feedback import OwnOffers
 from .parts.rule import Rule, RuleAgent, RuleNumber
 
 
-@inline_kernel
+@pasted_kernel
 def _propose(me: Any, data: Floats, action: Floats32) -> int:
     """S_t = {x : w(x) ≥ ρ_t}."""
     x, w, turns = data[: me.knots], data[me.knots : 2 * me.knots], data[2 * me.knots : me.size]
     return write_level_action(x, w, turns, me.threshold, action)
 
 
-@inline_kernel
+@pasted_kernel
 def _learn(me: Any, data: Floats, x: float, reward: float) -> bool:
     """ρ_{t+1} = ρ_t + α/(t + β)·(R_t − ρ_t)."""
     me.threshold += me.alpha / (me.t + me.beta) * (reward - me.threshold)
@@ -83,7 +82,7 @@ class SAP(RuleAgent):
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Move ρ towards the revenue just earned."""
-        if math.isnan(reward):
+        if reward != reward:
             raise ValueError("the reward is NaN")
         self._offers.answered(action)
         self._is_ready = self._rule.advance(

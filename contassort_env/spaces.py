@@ -55,13 +55,18 @@ class IntervalUnion(Box):
 
     def decode(self, action: Any) -> Assortment:
         """Exactly what the env offers for ``action``, shrinking included."""
-        if isinstance(action, Assortment):
-            action = self.encode(action)
         offer = blank_offers(self.max_intervals)
-        count, _, _ = write_offer(as_float32(action, self.shape), self.capacity, offer)
+        count, _, _ = write_offer(as_action(action, self), self.capacity, offer)
         if count < 0:
             raise ValueError(NAN_ACTION)
         return Assortment(offer[:count, :2].tolist())
 
     def __repr__(self) -> str:
         return f"IntervalUnion(max_intervals={self.max_intervals}, capacity={self.capacity:g})"
+
+
+def as_action(action: Any, space: IntervalUnion) -> Floats32:
+    """The float32 array that the env would make of ``action``."""
+    return (
+        space.encode(action) if isinstance(action, Assortment) else as_float32(action, space.shape)
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from contassort_env import Problem
-from contassort_env.numerics.compiled import Floats, view_kernel
+from contassort_env.numerics.compiled import Floats, pasted_kernel
 from contassort_env.numerics.level_sets import most_intervals
 from contassort_env.solvers.subsets import bins_allowed
 from contassort_env.support.checks import MAX_BINS, whole_number
@@ -17,7 +17,7 @@ from .rule import RuleAgent
 REVENUES = 0  # the first row of a rule's data
 
 
-@view_kernel
+@pasted_kernel
 def row(me: Any, data: Floats, number: int) -> Floats:
     """One of the arrays, of a value a bin, that lie end to end in a rule's data."""
     return data[number * me.bins : (number + 1) * me.bins]

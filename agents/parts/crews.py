@@ -7,8 +7,8 @@ import numpy as np
 from contassort_env import IntervalUnion
 from contassort_env.engine.dynamics import NO_PURCHASE
 from contassort_env.numerics.compiled import Booleans, Floats, Floats32
+from contassort_env.spaces import as_action
 
-from .feedback import as_action
 from .holder import HoldingAgent
 from .rule import RuleAgent
 

@@ -6,18 +6,19 @@ import numpy as np
 
 from contassort_env.engine.dynamics import NO_PURCHASE
 from contassort_env.estimation.cells import coverage
-from contassort_env.numerics.compiled import Floats, Floats32, inline_kernel, lean_kernel
+from contassort_env.numerics.compiled import Floats, Floats32, lean_kernel, pasted_kernel
 from contassort_env.numerics.offers import write_bins_action
 from contassort_env.solvers.subsets import improve_subset
+from contassort_env.spaces import as_action
 
 from .binned import REVENUES, BinnedAgent, row
-from .feedback import as_action, purchase_in
+from .feedback import purchase_in
 
 # Rows: each bin's sales, the epochs that offered it, and its weight in the plan.
 SALES, EPOCHS, WEIGHTS, _OFFERED, _SCRATCH, ROWS = range(1, 7)
 
 
-@inline_kernel
+@pasted_kernel
 def offer_best_bins(me: Any, data: Floats, action: Floats32) -> int:
     """Offer the best K bins for the weights."""
     v, w, offered = row(me, data, WEIGHTS), row(me, data, REVENUES), row(me, data, _OFFERED)
@@ -25,7 +26,7 @@ def offer_best_bins(me: Any, data: Floats, action: Floats32) -> int:
     return write_bins_action(offered, action)
 
 
-@inline_kernel
+@pasted_kernel
 def count_customer(me: Any, data: Floats, x: float, reward: float) -> bool:
     """Count a sale, or end the epoch."""
     return _count(me, data, row(me, data, _OFFERED), x)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from contassort_env import Assortment, IntervalUnion
+from contassort_env import IntervalUnion
 from contassort_env.engine.dynamics import NO_PURCHASE
 from contassort_env.numerics.compiled import Floats32
-from contassort_env.numerics.offers import as_float32
+from contassort_env.spaces import as_action
 
 _REMEMBERED_OFFERS = 100_000
 
@@ -26,19 +26,12 @@ def purchase_in(observation: Any) -> float:
     raise ValueError(f"expected the env's own [purchased, x] observation, got {observation!r}")
 
 
-def as_action(action: Any, space: IntervalUnion) -> Floats32:
-    """The float32 array that the env would make of ``action``."""
-    return (
-        space.encode(action) if isinstance(action, Assortment) else as_float32(action, space.shape)
-    )
-
-
 class OwnOffers:
     """The offers that an agent has made and not yet heard back about, each with a note."""
 
     def __init__(self, agent: str, space: IntervalUnion) -> None:
         self._agent, self._space = agent, space
-        self._waiting: dict[bytes, list[Any]] = {}
+        self._waiting: dict[bytes | None, list[Any]] = {}
         self._warned = False
         # Most often the latest offer is answered at once, so it is kept out of the dictionary.
         self._latest, self._note = b"", None
@@ -52,8 +45,8 @@ class OwnOffers:
 
     def answered(self, action: Any, which: int = -1) -> Any:
         """Take the newest note of ``action``, or if that is not ours, warn and take the latest."""
-        played = action.tobytes() if type(action) is np.ndarray else b""
-        if played == self._latest != b"" and (which or played not in self._waiting):
+        played = action.tobytes() if type(action) is np.ndarray else None
+        if played == self._latest and (which or played not in self._waiting):
             self._latest = b""
             return self._note
         if self._latest:

@@ -60,7 +60,8 @@ class RuleAgent(Agent):
     def _begin(self, data: Floats, **numbers: Any) -> None:
         """The names and types of ``numbers`` are the fields of ``me``."""
         numbers["stale"] = True
-        fields = _fields(tuple((name, type(value)) for name, value in numbers.items()))
+        kinds: Any = tuple((name, type(value)) for name, value in numbers.items())
+        fields = _fields(kinds)
         self._records, self._data = np.array([tuple(numbers.values())], fields), data
         self._action = np.empty(self.problem.action_space.shape, np.float32)
         self._is_ready = False

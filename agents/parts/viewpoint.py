@@ -13,7 +13,7 @@ from contassort_env.wrappers.holding import Schedule
 from contassort_env.wrappers.recipe import Recipe
 from contassort_env.wrappers.views import VIEWS
 
-from .feedback import as_action, purchase_in
+from .feedback import purchase_in
 
 
 class Viewpoint:
@@ -57,5 +57,5 @@ class Viewpoint:
         self._served += 1
         if self._view:
             space = self._problem.action_space
-            offer = space.decode(as_action(action, space)).to_array()
+            offer = space.decode(action).to_array()
             self._counts.record(offer, np.array([self._last]))

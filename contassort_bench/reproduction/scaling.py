@@ -87,8 +87,6 @@ def _draw(axes: Axes, agent: str, means: pd.DataFrame, intercept: float, slope: 
         axes.plot(
             t, through_last, ":", color=COLOURS[1], label=r"slope $2/3$, through the last point"
         )
-        axes.set(
-            title=r"DUCB, capacity 0.5: theorem 3 says $T^{2/3}$, up to logarithms", yscale="log"
-        )
+        axes.set(title=r"DUCB, capacity 0.5: theorem 3 says about $T^{2/3}$", yscale="log")
     axes.set(xlabel="horizon T", ylabel="regret", xscale="log")
     axes.legend(loc="upper left")

@@ -10,7 +10,8 @@ import numpy as np
 from ..assortment import Assortment
 from ..instance import Instance
 from ..numerics.compiled import Floats, Floats32
-from ..numerics.offers import NAN_ACTION, as_float32, blank_offers, write_offer
+from ..numerics.offers import NAN_ACTION, blank_offers, write_offer
+from ..spaces import as_action
 from .counts import Counts
 from .dynamics import BLOCK, NO_PURCHASE, serve_many, step_info, step_one
 from .frames import Scene
@@ -42,7 +43,7 @@ class Episode:
         self.best_revenue = self.regret = 0.0
         # An action is decoded into the spare, so that a refused one changes nothing.
         self.offer, self._spare = (blank_offers(settings.action_space.max_intervals) for _ in "ab")
-        self._shape = settings.action_space.shape
+        self._form = np.dtype(np.float32), settings.action_space.shape, True  # needs no converting
         self._recent: deque[float] = deque(maxlen=RECENT_CUSTOMERS)
         self._counts: dict[int, Counts] = {}
 
@@ -66,12 +67,15 @@ class Episode:
         """Serve one customer."""
         if self.stream is None:
             raise gym.error.ResetNeeded(NEEDS_RESET)
-        if isinstance(action, Assortment):
-            action = self.settings.action_space.encode(action)
+        if (
+            type(action) is not np.ndarray
+            or (action.dtype, action.shape, action.flags.carray) != self._form
+        ):
+            action = as_action(action, self.settings.action_space)
         instance = self.instance
         intervals, volume, shrunk, x, reward, expected = step_one(
             instance._table,
-            as_float32(action, self._shape),
+            action,
             instance.capacity,
             self._spare,
             self.stream,
@@ -101,9 +105,7 @@ class Episode:
         """
         if self.stream is None:
             raise gym.error.ResetNeeded(NEEDS_RESET)
-        if isinstance(action, Assortment):
-            action = self.settings.action_space.encode(action)
-        action = as_float32(action, self._shape)
+        action = as_action(action, self.settings.action_space)
         intervals, volume, shrunk = write_offer(action, self.instance.capacity, self._spare)
         if intervals < 0 or shrunk:
             self._check(intervals)

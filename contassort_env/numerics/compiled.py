@@ -19,7 +19,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function, **options: Any) -> _Function:
     """Compile ``function`` on first use, with a disk cache if any folder is writable."""
-    options["error_model"] = "numpy"
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}
     # A cache entry imports the module that wrote it, so each module name gets its own entries.
     # So does each copy of a loop that is made around other kernels.
     inner = [cell.cell_contents.py_func.__qualname__ for cell in function.__closure__ or ()]
@@ -45,8 +45,8 @@ def fused_kernel(function: _Function) -> _Function:
     return inline_kernel(function, fastmath={"contract"})
 
 
-def view_kernel(function: _Function) -> _Function:
-    """A kernel that returns part of an array. Numba pastes it in, so lean kernels can call it."""
+def pasted_kernel(function: _Function) -> _Function:
+    """Pasted into its callers' source: it may return part of an array, and is compiled once."""
     return kernel(function, inline="always")
 
 

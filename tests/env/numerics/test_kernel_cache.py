@@ -84,3 +84,13 @@ print(contassort_env.__file__, env.step(contassort_env.Assortment([(0, 1)]))[4][
     assert source.startswith(str(tmp_path))
     assert float(revenue) == pytest.approx(0.2110402318)
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_loop_made_around_a_kernel_is_cached_and_follows_its_edits(call, tmp_path):
+    around = (
+        "def around(inner):\n    return kernel(lambda x: 10 * inner(x))\ncaller = around(callee)"
+    )
+    (tmp_path / "caller.py").write_text(CALLER + around)
+    assert [call(), call()] == [(70, 0), (70, 1)]
+    (tmp_path / "callee.py").write_text(CALLEE.replace("+ 1", "+ 2"))
+    assert call() == (80, 0)

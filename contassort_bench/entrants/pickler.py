@@ -51,6 +51,8 @@ class ByValuePickler(cloudpickle.Pickler):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
         if kind is functools.cached_property:
             return kind, (obj.func,), {"attrname": obj.attrname}
+        if id(obj) in _SHARED_GENERATORS:  # as a frozen SciPy distribution holds NumPy's
+            return _generator_of, (_SHARED_GENERATORS[id(obj)],)
         if kind in (MethodType, BuiltinMethodType) and id(obj.__self__) in _SHARED_GENERATORS:
             return getattr, (_SHARED_GENERATORS[id(obj.__self__)], obj.__name__)
         return super().reducer_override(obj)
@@ -120,6 +122,10 @@ def _new_module(header: dict[str, Any]) -> ModuleType:
     module = ModuleType("")
     vars(module).update(header)
     return module
+
+
+def _generator_of(module: ModuleType) -> Any:
+    return module.random.__self__
 
 
 def _same(value: Any) -> Any:

@@ -4,6 +4,7 @@ from random import random as uniform
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import agents
 from contassort_bench import Experiment, run
@@ -44,8 +45,10 @@ def test_nothing_leaks_from_run_to_run(place):
     assert any("class attributes or globals" in note for note in notes) == (place != "parameter")
 
 
-@pytest.mark.parametrize("source", ["space", "seed", "numpy", "python", "torch"])
+@pytest.mark.parametrize("source", ["space", "seed", "numpy", "python", "scipy", "torch"])
 def test_every_source_of_randomness_is_seeded(source):
+    frozen = stats.uniform()
+
     class Drawing:
         def __init__(self, problem, seed=None):
             self.space, self.legacy = problem.action_space, np.random.RandomState(seed)
@@ -55,6 +58,8 @@ def test_every_source_of_randomness_is_seeded(source):
                 import torch
 
                 return torch.rand(64).numpy()
+            if source == "scipy":
+                return frozen.rvs(64)
             draw = {"seed": self.legacy.rand, "numpy": np.random.rand, "python": uniform}.get(
                 source
             )

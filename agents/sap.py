@@ -74,17 +74,23 @@ class SAP(RuleAgent):
             size=len(data),
             **steps,
         )
+        self.threshold = self.initial_threshold
         self._offers = OwnOffers(type(self).__name__, self.problem.action_space)
 
     def act(self) -> Floats32:
         """Offer every product that earns at least ρ_t."""
-        return self._offers.made(self._action.copy() if self._is_ready else self._offer())
+        stands = self._is_ready and not self._hidden
+        return self._offers.made(self._action.copy() if stands else self._offer())
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Move ρ towards the revenue just earned."""
         if reward != reward:
             raise ValueError("the reward is NaN")
         self._offers.answered(action)
+        if self._hidden:
+            self._read_hidden()
         self._is_ready = self._rule.advance(
             self._records, self._data, self._action, 0.0, float(reward)
         )
+        if self._hidden:
+            self.threshold = self._records["threshold"].item()

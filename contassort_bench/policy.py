@@ -1,5 +1,6 @@
 """Any library's policy, as an entrant in an experiment."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from os import PathLike
@@ -34,6 +35,8 @@ class Policy:
     max_intervals: int | None = None
 
     def __post_init__(self) -> None:
+        if inspect.ismethod(self.model) and self.model.__name__ == "predict":
+            vars(self)["model"] = self.model.__self__
         for name in ("model", "normalize"):
             if isinstance(getattr(self, name), str | PathLike):
                 raise ValueError(

@@ -64,10 +64,11 @@ class EpochAgent(BinnedAgent):
         x, space = purchase_in(observation), self.problem.action_space
         if type(action) is not np.ndarray:
             action = self._offer() if action is None else as_action(action, space)
-        if self._is_ready and action.tobytes() == self._action.tobytes():
+        is_own = self._is_ready and action.tobytes() == self._action.tobytes()
+        if is_own and self._plans_ahead:
             self._learn(x, 0.0)
             return
-        shares = coverage(space.decode(action), self.bins)
+        shares = self._row(_OFFERED) if is_own else coverage(space.decode(action), self.bins)
         shares = np.where(
             np.abs(shares - shares.round()) < 1e-7 * self.bins, shares.round(), shares
         )
@@ -75,4 +76,8 @@ class EpochAgent(BinnedAgent):
             self._set("stale", True)
 
     def _begin_epochs(self, own_rows: int = 0, extra: int = 0, **numbers: Any) -> None:
+        if hasattr(type(self), "_weights"):
+            raise TypeError("_weights is no longer called: write act() with problem.best_bins()")
+        # Planning within `update` saves a call, but a subclass may yet change a parameter.
+        self._plans_ahead = type(self).__module__.partition(".")[0] == __name__.partition(".")[0]
         self._begin_with_rows(ROWS + own_rows, extra, limit=self._limit, epochs=0, **numbers)

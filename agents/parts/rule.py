@@ -7,9 +7,10 @@ A rule's state is ``me``, a record of numbers, and ``data``, one flat array.
 - ``learn(me, data, x, reward)`` hears of one customer, and says whether the offer is now stale.
 """
 
+import copy
 from collections.abc import Callable
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from contassort_env.engine.whole_runs import loop_around
 from contassort_env.numerics.compiled import Booleans, Floats, Floats32, lean_kernel
 
 from ..base import Agent
+
+_STATE = ("_records", "_data", "_action", "_offers")
 
 
 class Rule:
@@ -65,9 +68,29 @@ class RuleAgent(Agent):
         self._records, self._data = np.array([tuple(numbers.values())], fields), data
         self._action = np.empty(self.problem.action_space.shape, np.float32)
         self._is_ready = False
+        # A subclass may hide one of these behind a class attribute or a property of its own.
+        kind = type(self)
+        declared = {
+            n for base in kind.__mro__ for n, v in vars(base).items() if isinstance(v, RuleNumber)
+        }
+        self._hidden = [
+            name for name in declared if not isinstance(getattr(kind, name), RuleNumber)
+        ]
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        own = {name: copy.deepcopy(item) for name, item in vars(self).items() if name in _STATE}
+        vars(twin).update(vars(self) | own)
+        return twin
+
+    def _read_hidden(self) -> None:
+        for name in self._hidden:
+            if self._records[name].item() != (value := getattr(self, name)):
+                self._set(name, value)
 
     def _offer(self) -> Floats32:
         """A copy of the standing offer."""
+        self._read_hidden()
         while not self._is_ready:
             self._learn(NO_PURCHASE, np.nan)
             if not self._is_ready:

@@ -29,6 +29,7 @@ class Bundle:
     payload: bytes = b""
     has_user_code: bool = True
     libraries: dict[str, str] = field(default_factory=dict)
+    has_generator: bool = False
     doubt: str | None = None
     live: tuple[Any, Scope] | None = None
 
@@ -38,10 +39,10 @@ class Bundle:
         try:
             with scope.entered():
                 survey = Survey(value)
-                payload = _dumps((value, survey.modules, survey.classes))
+                payload = _dumps((value, survey.modules, survey.classes), survey.digest)
         except Unidentifiable as error:
             return cls(doubt=str(error), live=(value, scope))
-        return cls(payload, survey.has_user_code, survey.libraries)
+        return cls(payload, survey.has_user_code, survey.libraries, survey.has_generator)
 
     @contextmanager
     def opened(self) -> Iterator[Any]:
@@ -71,10 +72,10 @@ class Bundle:
         return value, Scope(modules=modules)
 
 
-def _dumps(value: Any) -> bytes:
+def _dumps(value: Any, digest: str) -> bytes:
     file = io.BytesIO()
     try:
-        ByValuePickler(file).dump(value)
+        ByValuePickler(file, digest).dump(value)
         pickle.loads(file.getvalue())
     except Exception as error:
         raise Unidentifiable(f"it holds something that cannot be copied ({error})") from error

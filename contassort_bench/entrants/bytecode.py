@@ -14,6 +14,8 @@ _OPAQUE_NAMES = {
     "run_path",
     "environ",
     "getenv",
+    *("argv", "glob", "iglob", "rglob", "listdir", "scandir", "iterdir", "sqlite3"),
+    "__subclasses__",
 }
 
 

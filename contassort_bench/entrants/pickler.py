@@ -7,16 +7,19 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import BuiltinMethodType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
+import numba
 import numpy as np
+from numba.extending import is_jitted
 
 from contassort_env.numerics.functions import Portable
 
 from .origins import Origin, origin_of
 
 _HEADER = ("__name__", "__package__", "__path__", "__file__")
+_COMPILED: dict[Any, Any] = {}
 _CACHED_FUNCTION = type(functools.cache(abs))
 # `from random import random` takes a method of a hidden generator, which each run seeds.
 _SHARED_GENERATORS = {id(vars(m)["random"].__self__): m for m in (random, np.random)}
@@ -25,8 +28,9 @@ _SHARED_GENERATORS = {id(vars(m)["random"].__self__): m for m in (random, np.ran
 class ByValuePickler(cloudpickle.Pickler):
     """cloudpickle names whatever can be imported, and a worker may have imported an older one."""
 
-    def __init__(self, file: Any) -> None:
+    def __init__(self, file: Any, digest: str = "") -> None:
         super().__init__(file)
+        self._digest, self._jitted = digest, dict[int, int]()
         self._shells: dict[int, _Shell] = {}
 
     def reducer_override(self, obj: Any) -> Any:
@@ -49,6 +53,12 @@ class ByValuePickler(cloudpickle.Pickler):
             return object.__new__, (kind,), vars(obj), None, None, _fill
         if kind is _CACHED_FUNCTION and origin_of(obj.__module__) is Origin.USER:
             return _cached, (obj.__wrapped__, obj.cache_parameters())
+        if kind is TypeVar:
+            return TypeVar, (obj.__name__,)
+        if is_jitted(obj) and obj._can_compile and origin_of(obj.__module__) is Origin.USER:
+            # Its machine code may hold older globals, so compile it anew, once for each digest.
+            key = self._digest, self._jitted.setdefault(id(obj), len(self._jitted))
+            return _compiled, (key, obj.py_func, obj.locals, obj.targetoptions)
         if kind is functools.cached_property:
             return kind, (obj.func,), {"attrname": obj.attrname}
         if id(obj) in _SHARED_GENERATORS:  # as a frozen SciPy distribution holds NumPy's
@@ -126,6 +136,12 @@ def _new_module(header: dict[str, Any]) -> ModuleType:
 
 def _generator_of(module: ModuleType) -> Any:
     return module.random.__self__
+
+
+def _compiled(key: Any, function: Any, types: Any, options: dict[str, Any]) -> Any:
+    if key not in _COMPILED:
+        _COMPILED[key] = numba.jit(locals=types, **options)(function)
+    return _COMPILED[key]
 
 
 def _same(value: Any) -> Any:

@@ -6,15 +6,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 from .origins import Origin, origin_of
 
 PRIVATE = "_contassort_user_"
-# The modules that were imported only because a named file asked, with their source then.
-_helpers: dict[ModuleType, bytes] = {}
+# The modules that were imported only because a named file asked, with what they held then.
+_helpers: dict[str, tuple[ModuleType, dict[str, Any]]] = {}
 
 
 @dataclass
@@ -34,10 +34,12 @@ class Scope:
         if self.folder is not None:
             sys.path[:] = [str(self.folder), *path, os.getcwd()]
             importlib.invalidate_caches()
-            for name in self._clashes(self.folder):
+            # A file is named for what is on disk, so it gets its helpers anew.
+            for name in {*self._clashes(self.folder), *_untouched_helpers()}:
                 del sys.modules[name]
         sys.modules.update(self.modules)
         sys.dont_write_bytecode = True  # Python trusts bytecode over an edit in the same second
+        ours = sys.path[:]
         try:
             yield
         finally:
@@ -48,10 +50,11 @@ class Scope:
                 # A file's helpers stay imported, as they would after running it, for reloading.
                 if name in before or not self.folder or name.startswith(PRIVATE):
                     del sys.modules[name]
-                elif file := _source_file(sys.modules[name]):
-                    _helpers.setdefault(sys.modules[name], file.read_bytes())
+                else:
+                    _helpers[name] = sys.modules[name], _own_names(sys.modules[name])
             sys.modules.update({name: before[name] for name in before.keys() - sys.modules.keys()})
-            sys.path[:], sys.dont_write_bytecode = path, dont_write
+            added = [entry for entry in sys.path if entry not in ours]
+            sys.path[:], sys.dont_write_bytecode = added + path, dont_write
             if self.folder is not None:
                 sys.path += [f for f in (str(self.folder), os.getcwd()) if f not in path]
 
@@ -67,21 +70,19 @@ class Scope:
         return [name for name in sys.modules if name.partition(".")[0] in taken - {"__main__"}]
 
 
-def refresh_helpers() -> None:
-    """A file is named for what is on disk, so an edit to one of its helpers must count too."""
-    loaded = [module for module in _helpers if sys.modules.get(module.__name__) is module]
-    files = {module: file for module in loaded if (file := _source_file(module))}
-    if any(file.read_bytes() != _helpers[module] for module, file in files.items()):
-        for module, file in files.items():  # each after those that it imports
-            run_file(file, module)  # reload() might find another folder's module of that name
-            _helpers[module] = file.read_bytes()
+def _untouched_helpers() -> list[str]:
+    """Helpers that only we have used. One that the user has since reloaded or set is theirs."""
+    return [
+        name
+        for name, (module, names) in _helpers.items()
+        if sys.modules.get(name) is module
+        and all(names.get(key) is item for key, item in _own_names(module).items())
+    ]
 
 
-def run_file(path: Path, module: ModuleType) -> None:
-    """Execute a Python file as ``module``."""
-    exec(compile(decode_source(path.read_bytes()), path, "exec"), vars(module))
-
-
-def _source_file(module: ModuleType) -> Path | None:
-    file = Path(getattr(module, "__file__", None) or "")
-    return file if file.suffix == ".py" and file.is_file() else None
+def _own_names(module: ModuleType) -> dict[str, Any]:
+    return {
+        k: v
+        for k, v in vars(module).items()
+        if k != "__warningregistry__" and not isinstance(v, ModuleType)
+    }

@@ -8,6 +8,7 @@ names, random class ids, and sets in an order that varies.
 import hashlib
 import io
 import pickle
+import random
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -27,6 +28,7 @@ from .origins import UNKEYED, Origin, Unidentifiable, library_digest, origin_of,
 from .pickler import ByValuePickler, contents, is_by_value
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
+_GENERATORS = (random.Random, np.random.Generator, np.random.RandomState)
 _CODE_FIELDS = (
     *("co_code", "co_consts", "co_names", "co_varnames", "co_freevars", "co_exceptiontable"),
     *("co_argcount", "co_posonlyargcount", "co_kwonlyargcount"),
@@ -46,6 +48,7 @@ class Survey:
         modules: the user's modules that the code imports or holds, by name.
         classes: the user's classes.
         libraries: a digest of each library that the code names.
+        has_generator: whether it holds a random generator of its own.
         has_user_code: whether any of it comes from the user, or a library that we do not use.
     """
 
@@ -53,7 +56,7 @@ class Survey:
         self.modules: dict[str, ModuleType] = {}
         self.classes: list[type] = []
         self.libraries: dict[str, str] = {}
-        self.has_user_code = False
+        self.has_user_code = self.has_generator = False
         self._pickler = ByValuePickler(io.BytesIO())
         # Holding each object keeps its id from being reused.
         self._seen: dict[int, tuple[Any, int, bytes | None]] = {}
@@ -183,11 +186,16 @@ class Survey:
                 item for item in vars(value).items() if item[0] not in ("_optimum", "_best_revenue")
             )
         if isinstance(value, Enum):
+            if is_by_value(kind) and not all(name.startswith("_") for name in vars(value)):
+                raise Unidentifiable(
+                    f"copies of {kind.__name__}'s members would lack their attributes"
+                )
             return kind, value.name, value.value
         if is_jitted(value):
             return "jitted", value.py_func, repr(sorted(value.targetoptions.items()))
         reduced = self._pickler.reducer_override(value)
         if reduced is NotImplemented:
+            self.has_generator |= isinstance(value, _GENERATORS)
             reducer = self._pickler.dispatch_table.get(kind)
             reduced = reducer(value) if reducer else value.__reduce_ex__(4)
         if not isinstance(reduced, str):

@@ -3,12 +3,14 @@
 import os
 import sys
 from importlib import import_module
+from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from .fingerprint import digest
-from .scope import PRIVATE, Scope, refresh_helpers, run_file
+from .origins import Origin, origin_of
+from .scope import PRIVATE, Scope
 
 
 def local_file(place: str, folder: Path = Path()) -> Path | None:
@@ -27,9 +29,12 @@ def find(reference: str) -> tuple[Any, Scope]:
     if path is None and place.endswith(".py"):
         raise ValueError(f"cannot find the file {place}")
     scope = Scope(path.resolve().parent if path else None)
+    top = place.partition(".")[0]
+    is_package = not place.endswith(".py") and Path(top, "__init__.py").is_file()
+    if path and is_package and top != "agents" and origin_of(top) is Origin.USER:
+        path, scope = None, Scope(Path.cwd())  # imported whole, so its relative imports all work
     try:
         with scope.entered():
-            refresh_helpers()
             module = _execute(path.resolve()) if path else import_module(place)
     except Exception as error:
         raise ImportError(f"cannot import {place}: {type(error).__name__}: {error}") from error
@@ -45,5 +50,5 @@ def _execute(path: Path) -> ModuleType:
     module = ModuleType(f"{package.__name__}.{path.stem}")
     module.__file__, module.__package__ = str(path), package.__name__
     sys.modules.update({package.__name__: package, module.__name__: module})
-    run_file(path, module)
+    exec(compile(decode_source(path.read_bytes()), path, "exec"), vars(module))
     return module

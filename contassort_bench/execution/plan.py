@@ -213,6 +213,11 @@ def _doubts(jobs: Sequence[Job]) -> Iterator[str]:
     afresh = "its runs are recomputed each time, in this process"
     for job in jobs:
         entrant, about = job.setup.entrant, job.about
+        if entrant.bundle.has_generator:
+            yield (
+                f"{entrant.label} holds a random generator, whose draws repeat in every run: "
+                "for independent runs, use the seed it is given or NumPy's global generator"
+            )
         if doubt := entrant.bundle.doubt:
             yield f"cannot identify {entrant.label}, because {doubt}: {afresh}"
         if doubt := about.condition.source.doubt:

@@ -126,3 +126,20 @@ def test_saps_numbers_can_be_read_and_set():
     assert agent.threshold == 0.5 - 1.5 / 3 * 0.5
     agent.reset()
     assert (agent.threshold, agent.alpha) == (0, 1.5)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [(agents.SAP, "alpha"), (agents.SAP, "threshold"), (agents.DUCB, "exploration")],
+)
+def test_a_class_attribute_does_not_hide_a_number_from_the_rule(kind, name):
+    def update(self, *feedback):
+        kind.update(self, *feedback)
+        setattr(self, name, 0.97 * getattr(self, name))
+
+    def history(members):
+        env = make()
+        env.reset(seed=0)
+        return play(env, agents.make(type("Mine", (kind,), members), env), 300)
+
+    assert history({"update": update, name: 1.0}) == history({"update": update}) != history({})

@@ -3,6 +3,7 @@
 import importlib
 import json
 import os
+import random
 import shutil
 import sys
 import tempfile
@@ -53,6 +54,10 @@ WAYS = {
         "body": "x = functools.cached_property(lambda self: f())",
         "left": "self.x",
     },
+    "generic": {
+        "head": "from typing import *\nT = TypeVar('T')\nclass B(Generic[T]):\n    x = ~",
+        "left": "B[float]().x",
+    },
     "numba": {"head": "import numba\nf = numba.njit(lambda: ~)", "left": "f()"},
     "helper": {"head": "import helper", "left": "helper.LEFT"},
     "helper's function": {"head": "from helper import left", "left": "left()"},
@@ -95,8 +100,8 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     yield
-    for name in ("mine", "helper"):
-        sys.modules.pop(name, None)
+    for name in [name for name in sys.modules if name.partition(".")[0] in ("mine", "helper")]:
+        del sys.modules[name]
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -312,3 +317,33 @@ class Workflow(RuleBasedStateMachine):
 
 def test_any_sequence_of_edits_reloads_and_runs_equals_a_fresh_folder():
     run_state_machine_as_test(Workflow, settings=settings(max_examples=12, stateful_step_count=30))
+
+
+def test_each_file_gets_its_helpers_as_they_are_on_disk():
+    Path("helper.py").write_text("LEFT = float(open('left.txt').read())")
+    Path("mine.py").write_text(source("helper", 0))
+    Path("other.py").write_text(source("helper", 0) + "helper.LEFT = 0.5")
+    for left in (0.9, 0.2):
+        Path("left.txt").write_text(str(left))
+        regrets = play(["other.py:Mine", "mine.py:Mine"]).summary().regret.tolist()
+        assert regrets == [truth(0.5), truth(left)]
+
+
+def test_a_package_is_imported_whole():
+    Path("mine/inner").mkdir(parents=True)
+    Path("mine/__init__.py").write_text("LEFT = 0.9")
+    Path("mine/inner/a.py").write_text(
+        AGENT.format(head="from .. import LEFT", body="", inner="", left="LEFT")
+    )
+    assert regret("mine.inner.a:Mine", jobs=2) == truth(0.9)
+
+
+def test_compiled_code_does_not_outlive_its_globals():
+    namespace = {"__name__": "__main__", "LEFT": 0.9}
+    exec("import numba\nleft = numba.njit(lambda: LEFT)\nleft()", namespace)
+    namespace["LEFT"] = 0.2
+    assert regret(above(namespace["left"])) == truth(0.2)
+
+
+def test_a_generator_that_would_repeat_is_announced():
+    assert "repeat in every run" in play(above(random.Random(0).random)).notes[0]

@@ -52,9 +52,8 @@ class SAP(RuleAgent):
         initial_threshold: float = 0.0,
     ) -> None:
         self.initial_threshold = finite_number("initial_threshold", initial_threshold)
-        v_max = (
-            problem.v_max if isinstance(problem, Problem) else 0
-        )  # the base class refuses others
+        # The base class refuses anything but a Problem.
+        v_max = problem.v_max if isinstance(problem, Problem) else 0
         self.alpha = v_max + 1 if alpha is None else positive_number("alpha", alpha)
         self.beta = max(0, self.alpha - 1) if beta is None else finite_number("beta", beta, low=0)
         super().__init__(problem, seed)
@@ -84,7 +83,7 @@ class SAP(RuleAgent):
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Move ρ towards the revenue just earned."""
-        if reward != reward:
+        if reward != reward:  # math.isnan, without the call
             raise ValueError("the reward is NaN")
         self._offers.answered(action)
         if self._hidden:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from functools import cache, partial
+from functools import cache
 from itertools import chain
 from os import PathLike
 from tempfile import TemporaryDirectory
@@ -12,7 +12,7 @@ from contassort_env.support.files import write_atomically
 from .entrants.origins import our_source_digest
 from .execution.backends import execute, job_count
 from .execution.plan import Job, make_plan
-from .execution.reuse import outdated, settle_keys, signature
+from .execution.reuse import outdated_by, settle_keys, signature
 from .execution.setup import Setup
 from .execution.simulation import package_versions, simulate_runs
 from .execution.store import TABLE, Store
@@ -65,7 +65,7 @@ def run(
     displaced = store.register(
         [job.cell for job in planned],
         package_versions(),
-        partial(outdated, jobs=planned, store=store),
+        outdated_by(planned, store),
     )
     try:
         simulated = _fill(store, planned, jobs, scheduler, progress)

@@ -13,6 +13,7 @@ from contassort_env.spaces import as_action
 
 from .binned import REVENUES, BinnedAgent, row
 from .feedback import purchase_in
+from .rule import is_ours
 
 # Rows: each bin's sales, the epochs that offered it, and its weight in the plan.
 SALES, EPOCHS, WEIGHTS, _OFFERED, _SCRATCH, ROWS = range(1, 7)
@@ -68,16 +69,18 @@ class EpochAgent(BinnedAgent):
         if is_own and self._plans_ahead:
             self._learn(x, 0.0)
             return
-        shares = self._row(_OFFERED) if is_own else coverage(space.decode(action), self.bins)
-        shares = np.where(
-            np.abs(shares - shares.round()) < 1e-7 * self.bins, shares.round(), shares
-        )
+        shares = self._row(_OFFERED) if is_own else self._shares_of(action)
         if _count(self._records[0], self._data, shares, x):
             self._set("stale", True)
+
+    def _shares_of(self, action: Floats32) -> Floats:
+        """The share of each bin that ``action`` offers, without float32's fringes."""
+        shares = coverage(self.problem.action_space.decode(action), self.bins)
+        return np.where(np.abs(shares - shares.round()) < 1e-7 * self.bins, shares.round(), shares)
 
     def _begin_epochs(self, own_rows: int = 0, extra: int = 0, **numbers: Any) -> None:
         if hasattr(type(self), "_weights"):
             raise TypeError("_weights is no longer called: write act() with problem.best_bins()")
         # Planning within `update` saves a call, but a subclass may yet change a parameter.
-        self._plans_ahead = type(self).__module__.partition(".")[0] == __name__.partition(".")[0]
+        self._plans_ahead = is_ours(type(self))
         self._begin_with_rows(ROWS + own_rows, extra, limit=self._limit, epochs=0, **numbers)

@@ -7,10 +7,9 @@ from contassort_env.engine.episode import Episode
 from contassort_env.numerics.compiled import Floats, Floats32
 
 from .holder import HoldingAgent
-from .rule import RuleAgent
+from .rule import RuleAgent, is_ours
 from .tally import Tally
 
-_PACKAGE = __name__.partition(".")[0]
 _FILLED_IN_BY_PYTHON = {
     *("__module__", "__doc__", "__dict__", "__weakref__", "__abstractmethods__", "_abc_impl"),
     *("__firstlineno__", "__static_attributes__", "__slotnames__", "__annotations__"),
@@ -23,9 +22,9 @@ def is_unchanged(kind: type) -> bool:
         members = {
             name: item for name, item in vars(base).items() if name not in _FILLED_IN_BY_PYTHON
         }
-        if not _is_ours(base) and members:
+        if not is_ours(base) and members:
             return False
-        if not all(_is_ours(item) for item in members.values() if callable(item)):
+        if not all(is_ours(item) for item in members.values() if callable(item)):
             return False
     return True
 
@@ -72,7 +71,3 @@ def _play_in_blocks(
         curve.append(episode.regret)
     episode.watchers.remove(reporter)
     return revenue, curve
-
-
-def _is_ours(item: Any) -> bool:
-    return str(getattr(item, "__module__", "")).partition(".")[0] == _PACKAGE

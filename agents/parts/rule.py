@@ -23,6 +23,11 @@ from ..base import Agent
 _STATE = ("_records", "_data", "_action", "_offers")
 
 
+def is_ours(item: Any) -> bool:
+    """Whether a class or a function was defined in this package, under whichever name it has."""
+    return str(getattr(item, "__module__", "")).partition(".")[0] == __name__.partition(".")[0]
+
+
 class Rule:
     """The two kernels, and those made from them: for one seller, for many, and for a whole run."""
 

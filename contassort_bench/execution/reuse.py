@@ -1,6 +1,7 @@
 """Which of a folder's runs a plan may take as its own, where the key alone cannot say."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -44,16 +45,27 @@ def settle_keys(jobs: Sequence[Job], store: Store) -> list[Job]:
     return settled
 
 
-def outdated(cell: Cell, jobs: Sequence[Job], store: Store) -> bool:
-    """Whether ``jobs`` give the label of this cell's agent or market another meaning."""
-    agent, market = meanings(store.configuration(cell))
-    same_agent = [job for job in jobs if job.cell.agent == cell.agent]
-    same_market = [job for job in jobs if job.cell.instance == cell.instance]
-    if same_market and all(meanings(job.configuration)[1] != market for job in same_market):
-        return True
-    if same_agent and all(meanings(job.configuration)[0] != agent for job in same_agent):
-        return True
-    return bool(same_agent and changed_inputs(cell, same_agent[0].setup.entrant.source, store))
+def outdated_by(jobs: Sequence[Job], store: Store) -> Callable[[Cell], bool]:
+    """A test of whether ``jobs`` give the label of a cell's agent or market another meaning."""
+    agents, markets = defaultdict(set), defaultdict(set)
+    sources: dict[str, str] = {}
+    for job in jobs:
+        agent, market = meanings(job.configuration)
+        agents[job.cell.agent].add(agent)
+        markets[job.cell.instance].add(market)
+        sources.setdefault(job.cell.agent, job.setup.entrant.source)
+
+    def outdated(cell: Cell) -> bool:
+        agent, market = meanings(store.configuration(cell))
+        if cell.instance in markets and market not in markets[cell.instance]:
+            return True
+        if cell.agent not in agents:
+            return False
+        return agent not in agents[cell.agent] or bool(
+            changed_inputs(cell, sources[cell.agent], store)
+        )
+
+    return outdated
 
 
 def changed_inputs(cell: Cell, source: str, store: Store) -> dict[str, str | None]:

@@ -19,10 +19,12 @@ from .numerics.table_building import build_table
 from .numerics.table_lookup import DEGREE, PREFERENCE, integrals_at, integrals_over
 from .optimum import Optimum
 from .solvers.continuum import expected_revenue, solve
+from .solvers.few_intervals import best_few_intervals
 from .solvers.single_interval import best_single_interval
 from .support.checks import (
     MAX_BINS,
     MAX_BREAKPOINTS,
+    MAX_INTERVALS,
     finite_number,
     valid_capacity,
     valid_range,
@@ -94,9 +96,17 @@ class Instance:
         """Revenue per customer from ``offer``, whether or not it fits the capacity."""
         return expected_revenue(self._table, as_assortment(offer))
 
-    def optimum(self) -> Optimum:
-        """The best assortment within the capacity. Of tied products it takes the left-most."""
-        return self._optimum
+    def optimum(self, max_intervals: int | None = None) -> Optimum:
+        """The best assortment within the capacity. Of tied products it takes the left-most.
+
+        With ``max_intervals``, the best of at most that many intervals, to 1e-6 of its revenue.
+        """
+        if max_intervals is None:
+            return self._optimum
+        limit = whole_number("max_intervals", max_intervals, high=MAX_INTERVALS)
+        if len(self._optimum.assortment.intervals) <= limit:
+            return self._optimum
+        return best_few_intervals(self._table, self.capacity, limit)
 
     def best_single_interval(self) -> Optimum:
         """The best assortment within the capacity that is a single interval."""

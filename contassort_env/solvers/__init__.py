@@ -1,1 +1,1 @@
-"""The best offer when v is known: on the continuum, as one interval, or among bins."""
+"""The best offer when v is known: on the continuum, in few intervals, or among bins."""

@@ -54,8 +54,8 @@ def best_set(x: Floats, v: Floats, w: Floats, rho: float, capacity: float) -> As
     level = level_of_volume(x, gain, capacity)
     above = Assortment(level_set(x, gain, np.nextafter(level * (1 + _TIE), np.inf)).tolist())
     reaching = Assortment(level_set(x, gain, level * (1 - _TIE)).tolist()) if level else worthwhile
-    filled = above | _leftmost(reaching - above, capacity - above.volume, beside=above)
-    return _leftmost(_without_slivers(filled), capacity)
+    filled = above | leftmost(reaching - above, capacity - above.volume, beside=above)
+    return leftmost(_without_slivers(filled), capacity)
 
 
 def solve(table: Floats, capacity: float) -> Optimum:
@@ -82,7 +82,7 @@ def solve(table: Floats, capacity: float) -> Optimum:
     return solve_on(*sample(table, np.where(near, fine, _COARSE_CUTS)), rough.revenue, 1e-12)
 
 
-def _leftmost(offer: Assortment, volume: float, beside: Assortment | None = None) -> Assortment:
+def leftmost(offer: Assortment, volume: float, beside: Assortment | None = None) -> Assortment:
     """The left-most part of ``offer`` that has at most the given volume.
 
     A thin piece that leads up to ``beside`` is a slope, not a tie, and is kept attached to it.

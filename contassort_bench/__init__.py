@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .experiment import Experiment
-    from .fitting.fit import Fit, fit
+    from .fitting.fit import fit
+    from .fitting.result import Fit
     from .policy import Policy
     from .replaying import replay
     from .reporting.page import report
@@ -34,7 +35,7 @@ __all__ = [
 # Loaded on first use, so that workers and `--help` skip pandas and matplotlib.
 _HOMES = {
     "Experiment": "experiment",
-    "Fit": "fitting.fit",
+    "Fit": "fitting.result",
     "Policy": "policy",
     "Reproduction": "reproduction.regret",
     "Results": "results",

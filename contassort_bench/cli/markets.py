@@ -1,6 +1,7 @@
 """The commands about markets: solve, fit and list."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +16,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 _FIT_KEYS = (
     *("expected_revenue", "intervals", "revenue_interval", "customers", "purchases"),
     *("purchase_probability", "mean_purchase", "never_offered", "notes"),
+    *("replayed_revenue", "current_revenue", "more_ranges"),
 )
 
 
@@ -27,6 +29,7 @@ def solve_command(
         bool, Option("--single-interval", help="Allow only one interval.")
     ] = False,
     instance_seed: Annotated[int, Option(help="Which instance of a family to solve.")] = 0,
+    max_intervals: Annotated[int | None, Option(help="Allow at most so many intervals.")] = None,
     as_json: Json = False,
 ) -> None:
     """Find the best assortment when v is known.
@@ -38,7 +41,9 @@ def solve_command(
     from ..support.units import in_units, spell
 
     market = ContinuousAssortmentEnv(instance, capacity, instance_seed=instance_seed).instance
-    best = market.best_single_interval() if single_interval else market.optimum()
+    if single_interval and max_intervals not in (None, 1):
+        raise ValueError("--single-interval means --max-intervals 1; give only one of them")
+    best = market.best_single_interval() if single_interval else market.optimum(max_intervals)
     intervals = in_units(market, best.assortment)
     if as_json:
         print(json.dumps({"expected_revenue": best.revenue, "intervals": intervals}))
@@ -48,7 +53,9 @@ def solve_command(
 
 
 def fit_command(
-    file: Annotated[Path, Argument(help="A CSV, TSV or xlsx file with one row per customer.")],
+    file: Annotated[
+        Path, Argument(help="A text, spreadsheet or Parquet file; - reads standard input.")
+    ],
     column: Annotated[
         str | None, Option(help="The purchase column; blank or NA means no purchase.")
     ] = None,
@@ -58,8 +65,22 @@ def fit_command(
     ] = None,
     capacity: Annotated[float, Option(help="The share of the range that may be offered.")] = 1.0,
     offered: Annotated[
-        str | None, Option(help="The column of offers, such as '200-500; 1000-2000' or 'all'.")
+        list[str] | None,
+        Option(
+            metavar="COLUMN",
+            help="The column of offers, such as '200-500; 1000-2000' or 'all'; or two columns "
+            "with their ends, as MIN,MAX.",
+        ),
     ] = None,
+    max_intervals: Annotated[
+        int | None, Option(help="The most ranges.  [default: the fewest within 1% of the best]")
+    ] = None,
+    count: Annotated[
+        str | None, Option(metavar="COLUMN", help="How many customers each row stands for.")
+    ] = None,
+    zeros: Annotated[str | None, Option(help="An amount of 0 is: no-purchase or purchase.")] = None,
+    outside: Annotated[str | None, Option(help="Rows beyond --range: drop or clip.")] = None,
+    totals: Annotated[str | None, Option(help="Rows that look like totals: keep or skip.")] = None,
     customers: Annotated[
         int | None, Option(help="The number of all customers, if non-buyers have no rows.")
     ] = None,
@@ -90,7 +111,8 @@ def fit_command(
 
     Example: contassort fit sales.csv --column amount --range 0 10000 --capacity 0.5
     """
-    out = out or Path(f"{file.stem}-fit.json")
+    name = Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", file.name)).stem
+    out = out or Path(f"{'sales' if name == '-' else name}-fit.json")
     plot = plot or out.with_suffix(".png")
     paths = [file, out, plot, *([Path(revenue)] if revenue else [])]
     if len({path.resolve() for path in paths}) < len(paths):
@@ -100,7 +122,12 @@ def fit_command(
         column=column,
         value_range=value_range,
         capacity=capacity,
-        offered=offered,
+        offered=offered or None,
+        max_intervals=max_intervals,
+        count=count,
+        zeros=zeros,
+        outside=outside,
+        totals=totals,
         customers=customers,
         no_purchase=no_purchase or (),
         margin=margin,

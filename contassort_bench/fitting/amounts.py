@@ -26,7 +26,12 @@ _PATTERNS = {
 }
 
 
-def parse_amounts(cells: Sequence[Any], decimal: str | None, where: Callable[[int], str]) -> Floats:
+def parse_amounts(
+    cells: Sequence[Any],
+    decimal: str | None,
+    where: Callable[[int], str],
+    advice: str = "; if it marks a non-buyer, say so with --no-purchase",
+) -> Floats:
     """Read cells as finite numbers under one decimal mark. ``where(i)`` names a cell's row."""
     values = np.full(len(cells), np.nan)
     places = [i for i, cell in enumerate(cells) if isinstance(cell, str)]
@@ -45,7 +50,7 @@ def parse_amounts(cells: Sequence[Any], decimal: str | None, where: Callable[[in
         raise ValueError(
             f"{where(int(bad[0]))}: {str(cells[bad[0]])[:40]!r} is not a number"
             + (f" with the decimal mark {decimal!r}" if decimal else " in the column's format")
-            + "; if it marks a non-buyer, say so with --no-purchase"
+            + advice
         )
     return values
 
@@ -87,7 +92,7 @@ def _without_currency(texts: list[str], where: Callable[[int], str]) -> list[str
             text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
         match = _AMOUNT.fullmatch(text.strip()) if len(text) < 100 else None
         sign, before, number, after = match.groups() if match else ("", "", "", "")
-        if before and number[0] == "." and before[-1].isalpha():  # the point of "Rs.500"
+        if number[:1] == "." and f"{before}." in text and _is_abbreviation(before):
             number = number[1:]
         if unit := (before + after).rstrip("."):
             if not _is_currency(unit) or (before and after) or after.casefold() in _MAGNITUDES:
@@ -106,6 +111,12 @@ def _is_currency(unit: str) -> bool:
         return True  # price-parser distrusts the rand's lone letter
     spellings = (unit, unit.upper(), f"{unit}.")
     return any(Price.fromstring("1", currency_hint=text).currency == text for text in spellings)
+
+
+@lru_cache(maxsize=256)
+def _is_abbreviation(unit: str) -> bool:
+    """Whether a point right after ``unit`` belongs to it, as in Rs.500 but not in USD.50."""
+    return unit.isalpha() and (len(unit) == 2 or not (unit.isascii() and len(unit) in (1, 3)))
 
 
 def _read(texts: list[str], decimal: str) -> Floats:

@@ -1,83 +1,40 @@
 """``fit``: a sales log in, a market and a recommendation out."""
 
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from contassort_env import Instance
-from contassort_env.estimation import (
-    SalesLog,
-    SmoothEstimate,
-    binned_mle,
-    legendre_kde,
-    smooth_mle,
-)
+from contassort_env.estimation import binned_mle, legendre_kde, smooth_mle
 from contassort_env.estimation.log import EVERYTHING
-from contassort_env.numerics.functions import bin_centres
-from contassort_env.support.checks import one_of, valid_capacity, valid_range, whole_number
+from contassort_env.estimation.profile import mean_purchase
+from contassort_env.support.checks import (
+    MAX_INTERVALS,
+    one_of,
+    valid_capacity,
+    valid_range,
+    whole_number,
+)
 
 from ..support.text import number
 from ..support.units import in_units, spell
-from .non_buyers import unlisted_non_buyers
-from .readers import read_file, read_frame
+from .advice import MOST_RANGES, Adviser
+from .cautions import cautions, outliers
+from .non_buyers import unlisted_non_buyers, with_zeros_settled
+from .ranges import confined, span, to_log
+from .result import Fit
 from .revenue import revenue_function
 from .sales import Sales
-from .sheet import Sheet
+from .sources import read_sales
+from .totals import without_totals
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_ESTIMATORS: dict[str, Any] = {"smooth": smooth_mle, "mle": binned_mle, "kde": legendre_kde}
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A fitted market. Amounts are in the user's units, and revenues are per customer.
-
-    Attributes:
-        instance: the market on [0, 1]; ``instance.save(path)`` keeps it for ``gym.make``.
-        log: the sales on [0, 1].
-        intervals: the recommended assortment.
-        expected_revenue: what it earns, by the fit.
-        revenue_interval: a 95% interval for that; None unless the estimator is ``smooth``.
-        purchase_probability, mean_purchase: by the fit, with everything on offer.
-        never_offered: ranges about which the log says nothing.
-        notes: warnings, and an account of every row that is no customer.
-    """
-
-    instance: Instance
-    log: SalesLog
-    intervals: list[tuple[float, float]]
-    expected_revenue: float
-    revenue_interval: tuple[float, float] | None
-    customers: int
-    purchases: int
-    purchase_probability: float
-    mean_purchase: float
-    never_offered: list[tuple[float, float]]
-    notes: list[str]
-
-    def plot(self) -> "Figure":
-        """The fit and its band over the data, with the recommended assortment."""
-        from .picture import fit_figure
-
-        return fit_figure(self.instance, self.log, self.never_offered)
-
-    def __str__(self) -> str:
-        earned = number(self.expected_revenue, 4)
-        if self.revenue_interval:
-            earned += f" (95% interval: {spell([self.revenue_interval])})"
-        return (
-            f"{self.customers:,} customers, {self.purchases:,} purchases\n"
-            f"With everything on offer, {self.purchase_probability:.2%} buy, for "
-            f"{number(self.mean_purchase, 4)} on average\n"
-            f"Recommended offer at capacity {self.instance.capacity:g}: {spell(self.intervals)}\n"
-            f"Expected revenue per customer: {earned}"
-        )
+_ESTIMATORS: dict[str, Any] = {
+    "smooth": partial(smooth_mle, keep_totals=True),
+    "mle": binned_mle,
+    "kde": legendre_kde,
+}
+_WORTH_SHOWING = 0.0005  # a gain that rounds to 0.1%
 
 
 def fit(
@@ -97,16 +54,22 @@ def fit(
     blank_rows: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    max_intervals: int | None = None,
+    count: Any = None,
+    zeros: str | None = None,
+    outside: str | None = None,
+    totals: str | None = None,
 ) -> Fit:
-    """Fit a preference function to one row of sales per customer.
+    """Fit a preference function to a sales log, and recommend an assortment.
 
     Args:
-        sales: the path of a CSV, TSV or xlsx file, a DataFrame, or an array of purchases.
+        sales: a file's path or ``"-"`` for standard input, a pandas or polars frame, or a list
+            of purchases.
         column: the purchase column; blank, NA or NaN there means no purchase.
         value_range: the lowest and highest product; by default those seen.
         capacity: the share of that range that may be offered.
-        offered: the column of offers such as ``"200-500; 1000-2000"``; with an array of
-            purchases, a matching list of such texts or of (low, high) pairs.
+        offered: the column of offers such as ``"200-500; 1000-2000"``; two columns with
+            their ends; or a list or series of such texts or of (low, high) pairs.
         customers: the number of all customers, where non-buyers have no rows.
         no_purchase: further values that mean no purchase.
         margin: revenue as a share of the value; by default revenue is the value.
@@ -116,14 +79,30 @@ def fit(
         blank_rows: whether blank rows are ``"no-purchase"`` or to ``"skip"``.
         encoding: a text file's encoding, if it is not Unicode or Windows-1252.
         sheet: the worksheet, where several have the column.
+        max_intervals: the most ranges to recommend; by default the fewest that come within 1% of
+            the best, and at most five.
+        count: the column, or a list, with the number of customers that each row stands for.
+        zeros: whether an amount of 0 is ``"no-purchase"`` or a ``"purchase"``.
+        outside: whether to ``"drop"`` or to ``"clip"`` rows beyond ``value_range``.
+        totals: ``"keep"`` counts rows that look like totals; ``"skip"`` drops doubtful ones too.
     """
     estimate = _ESTIMATORS[one_of("estimator", estimator, _ESTIMATORS)]
     if bins is not None and estimator != "mle":
         raise ValueError("--bins needs --estimator mle")
     if decimal not in (None, ".", ","):
         raise ValueError(f"--decimal must be . or , but is {decimal!r}")
-    if blank_rows is not None:
-        one_of("--blank-rows", blank_rows, ("no-purchase", "skip"))
+    for flag, choice, valid in (
+        ("--blank-rows", blank_rows, ("no-purchase", "skip")),
+        ("--zeros", zeros, ("no-purchase", "purchase")),
+        ("--outside", outside, ("drop", "clip")),
+        ("--totals", totals, ("keep", "skip")),
+    ):
+        if choice is not None:
+            one_of(flag, choice, valid)
+    if outside and value_range is None:
+        raise ValueError("--outside needs --range LOW HIGH")
+    if max_intervals is not None:
+        max_intervals = whole_number("max_intervals", max_intervals, high=MAX_INTERVALS)
     if customers is not None:
         customers = whole_number("customers", customers, high=10**12)
     capacity = valid_capacity(capacity)
@@ -132,60 +111,65 @@ def fit(
         [no_purchase] if np.isscalar(no_purchase) else np.asarray(no_purchase, object).tolist()
     )
 
-    parsed = Sales.parse(_read(sales, column, offered, encoding, sheet), markers, decimal)
-    notes = list(parsed.sheet.notes)
-    unlisted = unlisted_non_buyers(parsed, customers, blank_rows, notes)
-    if value_range is None:
-        value_range = parsed.span()
-        notes.append(f"the range is taken from the data, {spell([value_range])}; --range sets it")
-    w = revenue_function(value_range, margin, revenue, decimal)
-    log = parsed.to_log(value_range, unlisted)
-    del parsed  # a large log's cells take more memory than anything after
-    instance = estimate(
-        log, revenue=w, capacity=capacity, **({} if bins is None else {"bins": bins})
+    table = read_sales(sales, column, offered, count, encoding, sheet)
+    parsed, notes = Sales.parse(table, markers, decimal, count is not None), list(table.notes)
+    table.columns.clear()  # a large log's cells take more memory than anything after
+    parsed = with_zeros_settled(
+        without_totals(parsed, table, totals, notes).complete(), zeros, notes
     )
-    return _describe(instance.with_value_range(value_range), log, notes)
+    unlisted = unlisted_non_buyers(parsed, table, customers, blank_rows, notes)
+    products = value_range or span(parsed, notes)
+    parsed = confined(parsed, products, outside, notes)
+    if outlier := outliers(parsed):
+        notes.append(outlier)
+    w = revenue_function(products, margin, revenue, decimal)
+    log, amounts = to_log(parsed, products, unlisted), np.unique(parsed.values[parsed.bought])
+    del parsed
+    market = estimate(log, revenue=w, capacity=capacity, **({} if bins is None else {"bins": bins}))
+    adviser = Adviser(market.with_value_range(products), log, amounts)
+    ends_at_a_sale = value_range is None and amounts[-1] == products[1] and not outlier
+    return _advise(adviser, max_intervals, ends_at_a_sale, notes)
 
 
-def _read(
-    sales: Any, column: str | None, offered: Any, encoding: str | None, sheet: str | None
-) -> Sheet:
-    names = [column] if offered is None else [column, offered]
-    if isinstance(sales, str | os.PathLike):
-        return read_file(sales, names, encoding, sheet)
-    if isinstance(sales, pd.DataFrame):
-        return read_frame(sales, names)
-    if np.ndim(sales) != 1:
-        raise ValueError("sales must be a path, a DataFrame, or a list of purchases")
-    frame = pd.DataFrame({"purchase": pd.Series(sales).to_numpy()})
-    if offered is not None:
-        if not isinstance(offered, str) and len(offered) != len(frame):
-            raise ValueError(f"there are {len(frame)} customers but {len(offered)} offers")
-        frame["offer"] = offered if isinstance(offered, str) else list(offered)
-    return read_frame(frame, list(frame.columns))
-
-
-def _describe(instance: Instance, log: SalesLog, notes: list[str]) -> Fit:
-    best, unseen = instance.optimum(), log.never_offered()
-    if unseen:
-        ranges = spell(in_units(instance, unseen))
-        overlap = ", yet the recommendation reaches into it" if best.assortment & unseen else ""
-        notes.append(f"never offered: {ranges}; the log says nothing about demand there{overlap}")
-    x = bin_centres(48_000)
-    v = instance.preference(x)
-    interval = None
-    if isinstance(instance, SmoothEstimate):
-        interval = instance.revenue_interval(best.assortment)
+def _advise(
+    adviser: Adviser, max_intervals: int | None, ends_at_a_sale: bool, notes: list[str]
+) -> Fit:
+    market, log = adviser.market, adviser.log
+    ladder = adviser.ladder(max_intervals or MOST_RANGES)
+    if max_intervals:
+        modelled = offer = ladder[max(k for k in ladder if k and k <= max_intervals)]
+    else:
+        modelled, offer = adviser.recommend(ladder)
+    if offer is not modelled:
+        notes.append(
+            f"the model alone would offer {spell(adviser.in_units(modelled))}, and expect "
+            f"{modelled.revenue / offer.revenue - 1:.1%} more; the log bears this offer out better"
+        )
+    replayed = adviser.replay(offer)
+    notes += cautions(adviser, offer, replayed)
+    share = adviser.share_without_the_largest(offer) if ends_at_a_sale else 1.0
+    if share < 1 - _WORTH_SHOWING:
+        notes.append(
+            f"the expected revenue leaves out the largest sale, which set the range; with it, it "
+            f"is {number(offer.revenue, 4)}"
+        )
+    interval, more, reached = adviser.interval(offer), dict[int | str, float](), offer.revenue
+    for limit, rival in ladder.items():
+        if len(rival.rows) > len(offer.rows) and rival.revenue > reached * (1 + _WORTH_SHOWING) > 0:
+            more[limit or "any"], reached = rival.revenue / offer.revenue - 1, rival.revenue
     return Fit(
-        instance=instance,
+        instance=market,
         log=log,
-        intervals=in_units(instance, best.assortment),
-        expected_revenue=best.revenue,
-        revenue_interval=interval,
+        intervals=adviser.in_units(offer),
+        expected_revenue=share * offer.revenue,
+        revenue_interval=interval and (share * interval[0], share * interval[1]),
         customers=log.customers,
         purchases=len(log.purchases),
-        purchase_probability=instance.purchase_probability(EVERYTHING),
-        mean_purchase=float(instance.to_units((x * v).sum() / v.sum())),
-        never_offered=in_units(instance, unseen),
+        purchase_probability=market.purchase_probability(EVERYTHING),
+        mean_purchase=float(market.to_units(mean_purchase(market))),
+        never_offered=in_units(market, log.never_offered()),
         notes=notes,
+        replayed_revenue=replayed and replayed.revenue,
+        current_revenue=float(adviser.revenues.sum() / log.customers),
+        more_ranges=more,
     )

@@ -10,6 +10,7 @@ from contassort_env.numerics.compiled import Floats, Integers
 
 _EVERYTHING = "all"
 _DASH = re.compile(r"(?<=[^\s-])(?<!\d[eE])\s*(?:[-–—]|to\b)\s*")
+_PLAIN = re.compile(r"([\d.]+)-([\d.]+)")  # most offers, read four times as fast
 _MAX_RANGES = 100
 
 
@@ -22,8 +23,15 @@ def split_offers(
     for i, offer in enumerate(offers):
         if not isinstance(offer, str):
             ranges = offer if isinstance(offer, tuple) else ()
+        elif plain := _PLAIN.fullmatch(offer):
+            ends += plain.groups()
+            counts.append(1)
+            continue
         elif offer.strip().casefold() == _EVERYTHING:
             whole.append(i)
+            counts.append(0)
+            continue
+        elif not offer.strip():  # a total's row has none; a customer's is refused later
             counts.append(0)
             continue
         else:
@@ -33,7 +41,8 @@ def split_offers(
             if len(pair) != 2 or len(ranges) > _MAX_RANGES:
                 raise ValueError(
                     f"{where(i)}: cannot read the offer {str(offer)[:60]!r}; write up to "
-                    f"{_MAX_RANGES} ranges as in 200-500; 1000-2000, or '{_EVERYTHING}'"
+                    f"{_MAX_RANGES} ranges as in 200-500; 1000-2000, or '{_EVERYTHING}', or name "
+                    "two columns for an offer's low and high end"
                 )
             ends += pair
         counts.append(len(ranges))
@@ -42,6 +51,8 @@ def split_offers(
 
 def merge_ranges(ranges: Floats, owners: Integers) -> tuple[Floats, Integers]:
     """Sort each offer's ranges and join those that overlap."""
+    if (np.diff(owners) > 0).all():  # one range each
+        return ranges, owners
     order = np.lexsort((ranges[:, 0], owners))
     left, right, owners = ranges[order, 0], ranges[order, 1], owners[order]
     # Complex numbers compare by real part first, so the running maximum restarts at each offer.

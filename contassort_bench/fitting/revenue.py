@@ -7,10 +7,11 @@ import numpy as np
 
 from contassort_env.numerics.compiled import Floats
 from contassort_env.numerics.functions import PiecewisePolynomial
+from contassort_env.numerics.lines import Lines
 from contassort_env.support.checks import positive_number
 
 from .amounts import parse_amounts
-from .readers import read_file
+from .reading.files import contents, read_contents
 
 _MAX_POINTS = 1000
 
@@ -22,7 +23,7 @@ def revenue_function(
     low, high = value_range
     if table is None:
         share = 1.0 if margin is None else positive_number("margin", margin)
-        return PiecewisePolynomial.linear([0, 1], [share * low, share * high])
+        return Lines.linear([0, 1], [share * low, share * high])
     if margin is not None:
         raise ValueError("give --margin or --revenue, not both")
     try:
@@ -38,7 +39,7 @@ def revenue_function(
     inside = (low < values) & (values < high)
     first, last = np.interp([low, np.nextafter(high, low)], values, revenues)
     knots = np.concatenate([[0.0], (values[inside] - low) / (high - low), [1.0]])
-    return PiecewisePolynomial.linear(knots, np.concatenate([[first], revenues[inside], [last]]))
+    return Lines.linear(knots, np.concatenate([[first], revenues[inside], [last]]))
 
 
 def _points(table: Any, decimal: str | None) -> Floats:
@@ -49,7 +50,7 @@ def _points(table: Any, decimal: str | None) -> Floats:
         cells = [cell for pair in pairs for cell in pair]
         points = parse_amounts(cells, decimal, lambda i: f"point {i // 2 + 1}").reshape(-1, 2)
     elif isinstance(table, str | os.PathLike):
-        sheet = read_file(table, ["value", "revenue"])
+        sheet = read_contents(contents(table), ["value", "revenue"])
         cells = [cell for pair in zip(*sheet.columns, strict=True) for cell in pair]
         points = parse_amounts(cells, decimal, lambda i: f"row {sheet.rows[i // 2]}").reshape(-1, 2)
     else:

@@ -1,48 +1,58 @@
-"""From a table's cells to a ``SalesLog`` on [0, 1], with every fault named by its row."""
+"""A table's cells as amounts, offers and counts, with every fault named by its row."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from contassort_env.estimation import SalesLog
-from contassort_env.estimation.log import PurchaseOutsideOffer
-from contassort_env.numerics.compiled import Floats, Integers
-from contassort_env.support.checks import valid_range
+from contassort_env.numerics.compiled import Booleans, Floats, Integers
 
 from .amounts import parse_amounts
-from .offers import merge_ranges, split_offers
-from .sheet import Sheet
+from .offers import split_offers
+from .reading.labels import is_plain
+from .reading.sheet import Sheet
 
 _NO_PURCHASE = ("", "na", "n/a", "nan", "null", "none")
+_MAX_COUNT = 10**12
 
 
 @dataclass(frozen=True)
 class Sales:
-    """A sheet's contents in the user's units. Customers with one offer share its number."""
+    """A log's rows in the user's units. Rows with one offer share its number.
 
-    sheet: Sheet
-    values: Floats  # NaN for a non-buyer
+    Attributes:
+        values: NaN for a non-buyer.
+        counts: the customers that each row stands for, or None if each is one; −1 where unstated.
+        ranges, owners: the offers' ranges, and the offer that each belongs to.
+        whole_offers: the offers of everything.
+    """
+
+    rows: Integers
+    values: Floats
+    counts: Integers | None
     offer_of: Integers
     ranges: Floats
     owners: Integers
-    whole_offers: list[int]
+    whole_offers: Integers
 
     @classmethod
-    def parse(cls, sheet: Sheet, markers: Sequence[Any], decimal: str | None) -> "Sales":
-        """Read the purchase column and, if there is one, the offer column."""
+    def parse(
+        cls, sheet: Sheet, markers: Sequence[Any], decimal: str | None, counted: bool = False
+    ) -> "Sales":
+        """Read the purchases, any offers, and, if ``counted``, the counts in the last column."""
         if not len(sheet.rows):
             raise ValueError("there are no rows below the header")
+        rows = np.asarray(sheet.rows, dtype=np.int64)
         # Each distinct cell is read once.
         codes, cells = _distinct(sheet.columns[0])
-        offer_of, offers = np.zeros(len(codes), dtype=np.int64), ["all"]
-        if len(sheet.columns) > 1:
-            offer_of, offers = _distinct(sheet.columns[1])
-        ends, owners, whole = split_offers(offers, lambda i: _first_row(sheet, offer_of == i))
+        offer_of, offers = _offers(sheet.columns[1 : len(sheet.columns) - counted], len(rows))
+        ends, owners, whole = split_offers(offers, lambda i: _first_row(rows, offer_of == i))
         words = {*_NO_PURCHASE, *(str(marker).strip().casefold() for marker in markers)}
+        if counted:  # "Total" may stand where the amounts do
+            words |= {label.casefold() for label in sheet.labels.values() if is_plain(label)}
         bought = [
             i
             for i, cell in enumerate(cells)
@@ -50,12 +60,9 @@ class Sales:
         ]
 
         def where(i: int) -> str:
-            rows = (
-                codes == bought[i]
-                if i < len(bought)
-                else offer_of == owners[(i - len(bought)) // 2]
-            )
-            return _first_row(sheet, rows)
+            of_offer = i >= len(bought)
+            mask = offer_of == owners[(i - len(bought)) // 2] if of_offer else codes == bought[i]
+            return _first_row(rows, mask)
 
         amounts = parse_amounts([cells[i] for i in bought] + ends, decimal, where)
         values = np.full(len(cells), np.nan)
@@ -64,49 +71,84 @@ class Sales:
             with suppress(ValueError):
                 values[values == float(marker)] = np.nan
         ranges = amounts[len(bought) :].reshape(-1, 2)
-        return cls(sheet, values[codes], offer_of, ranges, owners, whole)
+        counts = _counts(sheet.columns[-1], rows, decimal) if counted else None
+        return cls(rows, values[codes], counts, offer_of, ranges, owners, np.array(whole, np.int64))
 
-    def span(self) -> tuple[float, float]:
-        """The smallest range that holds every purchase and offer."""
-        seen = np.append(self.values, self.ranges)
-        if np.nanmin(seen) == np.nanmax(seen):
-            raise ValueError("all purchases are equal, so give the range with --range LOW HIGH")
-        return valid_range((np.nanmin(seen), np.nanmax(seen)))
+    @property
+    def bought(self) -> Booleans:
+        """Which rows are purchases."""
+        return ~np.isnan(self.values)
 
-    def to_log(self, value_range: tuple[float, float], unlisted: int) -> SalesLog:
-        """Rescale to [0, 1], adding ``unlisted`` non-buyers."""
-        low, high = value_range
-        named = f"the range {low:g} to {high:g}"
-        if (outside := (self.values < low) | (self.values > high)).any():
-            raise ValueError(
-                f"{_first_row(self.sheet, outside)}: the purchase {self.values[outside][0]:g} is "
-                f"outside {named}; widen --range, or name a marker with --no-purchase"
-            )
-        left, right = self.ranges.T
-        for fault, bad in (
-            ("must run from low to high", left >= right),
-            (f"reaches outside {named}", (left < low) | (right > high)),
-        ):
-            if bad.any():
-                row = _first_row(self.sheet, self.offer_of == self.owners[bad][0])
-                raise ValueError(f"{row}: the offer {left[bad][0]:g}-{right[bad][0]:g} {fault}")
-        if unlisted and self.offer_of.any():
-            raise ValueError(
-                "the offers vary, and what the unlisted non-buyers were offered is unknown: "
-                "list one row for each customer"
-            )
-        intervals, owners = merge_ranges(
-            np.concatenate([self.ranges, np.tile(value_range, (len(self.whole_offers), 1))]),
-            np.append(self.owners, self.whole_offers).astype(np.int64),
+    def customers(self, among: Booleans | None = None) -> int:
+        """How many customers the chosen rows, or all, stand for."""
+        if self.counts is None:
+            return len(self.rows) if among is None else int(among.sum())
+        return int((self.counts if among is None else self.counts[among]).sum())
+
+    def name(self, mask: Booleans) -> str:
+        """The chosen rows, in words."""
+        rows = self.rows[mask]
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"
+
+    def without(self, dropped: Booleans) -> "Sales":
+        """The other rows, and only the offers that they met."""
+        if not dropped.any():
+            return self
+        if dropped.all():
+            raise ValueError("no row is left that is a customer")
+        used, offer_of = np.unique(self.offer_of[~dropped], return_inverse=True)
+        live, whole = np.isin(self.owners, used), np.intersect1d(self.whole_offers, used)
+        return replace(
+            self,
+            rows=self.rows[~dropped],
+            values=self.values[~dropped],
+            counts=None if self.counts is None else self.counts[~dropped],
+            offer_of=offer_of,
+            ranges=self.ranges[live],
+            owners=np.searchsorted(used, self.owners[live]),
+            whole_offers=np.searchsorted(used, whole),
         )
-        x, intervals = ((amounts - low) / (high - low) for amounts in (self.values, intervals))
-        try:
-            return SalesLog.from_arrays(x, self.offer_of, intervals, owners, unlisted)
-        except PurchaseOutsideOffer as error:
-            raise ValueError(
-                f"row {self.sheet.rows[error.customer]}: the purchase "
-                f"{self.values[error.customer]:g} is outside that row's offer"
-            ) from None
+
+    def without_offer(self) -> Booleans:
+        """The rows to which nothing was offered."""
+        stated = np.zeros(self.offer_of.max() + 1, dtype=bool)
+        stated[self.owners] = stated[self.whole_offers] = True
+        return ~stated[self.offer_of]
+
+    def complete(self) -> "Sales":
+        """Refuse rows without an offer or a count, and leave out those that count nobody."""
+        if (empty := self.without_offer()).any():
+            raise ValueError(f"{self.name(empty)}: the offer is empty; write 'all' for everything")
+        if self.counts is None:
+            return self
+        if (self.counts < 0).any():
+            raise ValueError(f"{self.name(self.counts < 0)}: the count is empty")
+        return self.without(self.counts == 0)
+
+
+def _offers(columns: list[Any], rows: int) -> tuple[Integers, list[Any]]:
+    """Each row's index into the distinct offers, from no column, one of texts, or two of ends."""
+    if len(columns) < 2:
+        return _distinct(columns[0]) if columns else (np.zeros(rows, dtype=np.int64), ["all"])
+    (low_of, lows), (high_of, highs) = map(_distinct, columns)
+    offer_of, pairs = pd.factorize(low_of * len(highs) + high_of)
+    ends = ((lows[pair // len(highs)], highs[pair % len(highs)]) for pair in pairs.tolist())
+    return offer_of, ["" if pair == ("", "") else (pair,) for pair in ends]
+
+
+def _counts(column: Any, rows: Integers, decimal: str | None) -> Integers:
+    codes, cells = _distinct(column)
+    stated = [i for i, cell in enumerate(cells) if str(cell).strip()]
+    numbers = np.full(len(cells), -1.0)
+
+    def where(i: int) -> str:
+        return f"the count in {_first_row(rows, codes == stated[i])}"
+
+    numbers[stated] = found = parse_amounts([cells[i] for i in stated], decimal, where, advice="")
+    if (bad := np.flatnonzero((found < 0) | (found > _MAX_COUNT) | (found % 1 != 0))).size:
+        raise ValueError(f"{where(bad[0])}, {found[bad[0]]:g}, is no number of customers")
+    return numbers[codes].astype(np.int64)
 
 
 def _distinct(column: Any) -> tuple[Integers, list[Any]]:
@@ -125,5 +167,5 @@ def _hashable(cell: Any) -> Any:
     return str(cell) if isinstance(cell, bool) else cell  # True would pass for the number 1
 
 
-def _first_row(sheet: Sheet, mask: Any) -> str:
-    return f"row {sheet.rows[int(np.argmax(mask))]}"
+def _first_row(rows: Integers, mask: Any) -> str:
+    return f"row {rows[int(np.argmax(mask))]}"

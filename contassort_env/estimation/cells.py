@@ -1,10 +1,11 @@
-"""A sales log summed over equal cells, on each of which v is taken to be constant."""
+"""A sales log summed over cells, on each of which v is taken to be constant."""
 
 import numpy as np
 
 from ..assortment import Assortment
 from ..numerics.compiled import Floats, Integers, kernel
 from ..numerics.functions import equal_edges
+from .axis import EVEN, Axis
 from .log import SalesLog
 
 
@@ -24,15 +25,17 @@ class CellLog:
     """The logit likelihood Σ_j s_j·log m_j − Σ_g n_g·log(1 + Σ_j a_gj·m_j) of cell masses m.
 
     s_j counts sales in cell j, n_g the customers shown offer g, and a_gj is the share of cell j
-    in that offer. Every operation takes time linear in the number of offers.
+    in that offer. The cells are equal on ``axis``. Every operation takes time linear in the number
+    of offers.
     """
 
-    def __init__(self, log: SalesLog, cells: int) -> None:
-        self.sales = np.bincount(cell_of(log.purchases, cells), minlength=cells).astype(np.float64)
+    def __init__(self, log: SalesLog, cells: int, axis: Axis = EVEN) -> None:
+        self.axis, self.edges = axis, axis.product(equal_edges(cells))
+        self.sales = np.bincount(self.holding(log.purchases), minlength=cells).astype(np.float64)
         self.visits, self.passes = log._visits, log._passes
         # An offer's mass is a signed sum of the cumulative mass, interpolated at its ends:
         # offer g has the terms from starts[g] on, each an edge with its factor.
-        position = log._intervals.ravel() * cells
+        position = axis.place(log._intervals.ravel()).clip(0, 1) * cells
         edge = np.minimum(position.astype(np.int32), cells - 1)
         sign = np.tile([-1.0, 1.0], len(log._intervals))
         beyond = sign * (position - edge)
@@ -41,6 +44,10 @@ class CellLog:
             np.column_stack([edge, edge + 1]).ravel(),
             np.column_stack([sign - beyond, beyond]).ravel(),
         )
+
+    def holding(self, x: Floats) -> Integers:
+        """The index of the cell that holds each product."""
+        return cell_of(self.axis.place(x), len(self.edges) - 1)
 
     def offer_masses(self, masses: Floats) -> Floats:
         """Σ_j a_gj·m_j for each offer."""

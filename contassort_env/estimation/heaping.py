@@ -1,47 +1,64 @@
-"""Undoing the rounding in real sales, which heap at amounts such as 1,000 or 24 months."""
+"""Real sales heap: at round amounts such as 1,000, at a floor or a cap, at one popular price."""
 
 import numpy as np
 
-from ..numerics.compiled import Floats, kernel
-from .cells import cell_of
+from ..numerics.compiled import Booleans, Floats, Integers, kernel
 
-_HEAP = 5  # a continuous law all but never repeats a value this often
+HEAP = 5  # a continuous law all but never repeats a value this often
 _COMPARABLE = 0.5
+_POPULAR, _POPULAR_AT_AN_END = 0.02, 0.05  # shares of all sales
+_ALONE = 0.1
 
 
-def unheaped_sales(purchases: Floats, exposure: Floats) -> Floats:
-    """Sales per cell, with each heap spread over the amounts that people round to it.
+def peaks(values: Floats, counts: Integers, width: float) -> Booleans:
+    """The heaps that no rounding explains, and that therefore stay where they are.
 
-    A heap becomes a triangle that reaches to the nearest value at least half as common, but no
-    further than the purchases' standard deviation, and only over cells that were on offer.
+    These are floors and caps, and popular amounts with none a tenth as common within ``width``.
     """
-    values, counts = np.unique(purchases, return_counts=True)
-    cells, heaped = len(exposure), counts >= _HEAP
-    sales = np.bincount(cell_of(values, cells), counts * ~heaped, cells).astype(np.float64)
-    if heaped.any():
-        _spread(values, counts.astype(np.float64), float(purchases.std()), exposure, sales)
-    return sales
+    found = np.zeros(len(values), dtype=bool)
+    for k in np.flatnonzero(counts >= max(HEAP, _POPULAR * counts.sum())):
+        low, high = np.searchsorted(values, [values[k] - width, values[k] + width])
+        rivals = np.delete(counts[low : max(high, k + 1)], k - low)
+        at_an_end = k in (0, len(values) - 1) and counts[k] >= _POPULAR_AT_AN_END * counts.sum()
+        found[k] = at_an_end or rivals.max(initial=0) < max(HEAP, _ALONE * counts[k])
+    return found
 
 
 @kernel
-def _spread(values: Floats, counts: Floats, widest: float, exposure: Floats, sales: Floats) -> None:
-    cells = len(sales)
-    for k in range(len(values)):
-        if counts[k] < _HEAP:
-            continue
-        reach = widest
+def add_rounded_sales(
+    values: Floats,
+    counts: Integers,
+    rounded: Booleans,
+    widest: float,
+    edges: Floats,
+    exposure: Floats,
+    sales: Floats,
+) -> None:
+    """Spread each ``rounded`` heap over the cells of the amounts that people round to it.
+
+    It becomes a triangle that reaches a value at least half as common, on both sides if both have
+    one within ``widest``. It covers only cells that were on offer.
+    """
+    for k in np.flatnonzero(rounded):
+        centre, reach, gap = values[k], 0.0, widest
         for direction in (-1, 1):
             other = k + direction
-            while 0 <= other < len(values) and abs(values[other] - values[k]) < reach:
+            while 0 <= other < len(values) and abs(values[other] - centre) < widest:
+                gap = min(gap, abs(values[other] - centre))
                 if counts[other] >= _COMPARABLE * counts[k]:
-                    reach = abs(values[other] - values[k])
+                    reach = max(reach, abs(values[other] - centre))
+                    break
                 other += direction
-        centre, reach = values[k] * cells, max(reach * cells, 1e-6)
-        first, stop = max(int(centre - reach), 0), min(int(centre + reach) + 1, cells)
+        reach = reach if reach else widest
+        # A triangle cut off by the end of the sales would move the mean.
+        reach = max(min(reach, max(min(centre - values[0], values[-1] - centre), gap)), 1e-12)
+        first = max(np.searchsorted(edges, centre - reach) - 1, 0)
+        stop = min(np.searchsorted(edges, centre + reach), len(sales))
         shares = np.empty(stop - first)
         for j in range(first, stop):
-            area = _triangle_to((j + 1 - centre) / reach) - _triangle_to((j - centre) / reach)
-            shares[j - first] = area * (exposure[j] + 1e-300)
+            area = _triangle_to((edges[j + 1] - centre) / reach)
+            area -= _triangle_to((edges[j] - centre) / reach)
+            shares[j - first] = area * (exposure[j] + 1e-290)
         total = shares.sum()
         for j in range(first, stop):
             sales[j] += counts[k] * (shares[j - first] / total)

@@ -1,6 +1,7 @@
 """A sales log on [0, 1]: what each customer was offered, and what they bought."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -81,13 +82,13 @@ class SalesLog:
         offer_of: Integers,
         intervals: Floats,
         owners: Integers,
-        unlisted: int = 0,
+        unlisted: int | Integers = 0,
     ) -> Self:
         """Build a large log without an ``Assortment`` for each customer.
 
         Customer i met offer ``offer_of[i]``, and row j of ``intervals`` belongs to offer
         ``owners[j]``. Rows are sorted and, within an offer, disjoint. Offer 0 also met ``unlisted``
-        non-buyers.
+        non-buyers; an array gives their number for each offer.
         """
         log = cls.__new__(cls)
         log._fill(choices, offer_of, intervals, owners, unlisted)
@@ -99,16 +100,17 @@ class SalesLog:
         offer_of: Integers,
         intervals: Floats,
         owners: Integers,
-        unlisted: int = 0,
+        unlisted: int | Integers = 0,
     ) -> None:
         if not len(intervals):
             raise ValueError("nothing was ever offered")
         self._intervals, self._owners = intervals, owners
         buyers = np.flatnonzero(~np.isnan(choices))
-        self.customers = len(choices) + unlisted
+        more = np.atleast_1d(unlisted)
+        self.customers = len(choices) + int(more.sum())
         self._offer_of_purchase = offer_of[buyers]
-        self._visits = np.bincount(offer_of).astype(np.float64)
-        self._visits[0] += unlisted
+        self._visits = np.bincount(offer_of, minlength=len(more)).astype(np.float64)
+        self._visits[: len(more)] += more
         self._passes = self._visits - np.bincount(offer_of[buyers], minlength=len(self._visits))
 
         # Complex numbers sort by real part, then imaginary: by offer, then by position.
@@ -127,8 +129,30 @@ class SalesLog:
         margin = np.minimum(_INSIDE, (right - left) / 2)
         self.purchases: Floats = x.clip(left + margin, right - margin)
 
+    @property
+    def offers(self) -> int:
+        """How many distinct offers were made."""
+        return len(self._visits)
+
+    @cached_property
+    def amounts(self) -> tuple[Floats, Integers]:
+        """The distinct points bought, in order, and how often each was."""
+        return np.unique(self.purchases, return_counts=True)
+
+    def shown(self, points: Floats, weights: Floats) -> Floats:
+        """For each of some sorted points, the total weight of the offers that hold it."""
+        changes = [
+            np.bincount(np.searchsorted(points, ends), weights[self._owners], len(points) + 1)
+            for ends in self._intervals.T
+        ]
+        return (changes[0] - changes[1]).cumsum()[:-1]
+
     def never_offered(self) -> Assortment:
         """The products that no customer was shown. The log says nothing about them."""
+        return self._never_offered
+
+    @cached_property
+    def _never_offered(self) -> Assortment:
         left, right = self._intervals[np.argsort(self._intervals[:, 0])].T
         reach, starts = np.append(0.0, np.maximum.accumulate(right)), np.append(left, 1.0)
         return Assortment(np.column_stack([reach, starts])[reach < starts].tolist())

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-_MODULES = {"rl": "stable_baselines3", "cluster": "distributed"}
+_MODULES = {"rl": "stable_baselines3", "cluster": "distributed", "parquet": "pyarrow"}
 
 
 def require(extra: str) -> None:

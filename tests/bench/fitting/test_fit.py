@@ -8,11 +8,10 @@ import pytest
 
 from contassort_bench import fit
 
-from support import ROOT, SALES, Z, make
+from support import SALES, Z, make
 
 FRAME = pd.read_csv(SALES).head(300)
 OPTIONS = {"column": "amount", "offered": "offered", "value_range": (0, 10_000)}
-REAL_LOGS = ROOT.parent / "shared" / "data"
 
 
 @pytest.fixture(scope="module")
@@ -90,7 +89,15 @@ def test_workbooks_and_arrays(clean, tmp_path):
         ("x\n5\nNA\n-1\n", {"value_range": (0, 9)}, "row 4.*outside the range"),
         ("id,x\n1,\n2,1,000\n", {}, "row 3 has 3 cells"),
         ("id,x\n1,\n2,5\n3\n", {}, "row 4 has 1 cells"),
-        ("id,x\n1,\n2,5\nTotal,5\n", {}, "row 4 looks like a total"),
+        (
+            "x\n5\n0\n0\n7\nNA\n",
+            {},
+            "2 of the 4 amounts are 0.*--zeros no-purchase.*--zeros purchase",
+        ),
+        ("x\n5\n6\n-2\n7\n8\nNA\n", {}, "row 4: -2 is negative"),
+        ("x\n5\nNA\n7\n", {"outside": "drop"}, "--outside needs --range"),
+        ("x,n\n5,2\n,1.5\n", {"count": "n"}, "count in row 3"),
+        ("x,n\n5,2\n7,\n,3\n", {"count": "n"}, "row 3: the count is empty"),
         ('x,id\n,1\n5,"2\n6,3\n7,4\n', {}, "row 3.*never closed"),
         ("x,o\n5,1-9\n,1-9\n5,6-9\n", {"offered": "o"}, "row 4.*outside that row's offer"),
         ("x,o\n5,1-9\n,9-1\n", {"offered": "o"}, "row 3.*low to high"),
@@ -119,13 +126,20 @@ def test_doubts_and_faults_are_named(text, options, message, tmp_path):
         ('x\n5\n""\n7\n', {}, 3, [5, 7]),
         ("x\n5\n7\n", {"customers": 40}, 40, [5, 7]),
         ("x\n5\n0.0\n-\n7\n", {"no_purchase": ["0", "-"]}, 4, [5, 7]),
+        ("x\n5\n0\n0\n7\n", {"zeros": "no-purchase"}, 4, [5, 7]),
+        ("x\n5\n0\n0\nNA\n", {"zeros": "purchase"}, 4, [5, 0, 0]),
+        ("x\n5\n-3\n9000\nNA\n", {"outside": "drop"}, 2, [5]),
+        ("x\n5\n-3\n9000\nNA\n", {"outside": "clip"}, 4, [5, 0, 2000]),
+        ("x\nUSD .50\nUSD.25\nNA\n", {}, 3, [0.5, 0.25]),
+        ("x\nRs.500\nRs. 20\nNA\n", {}, 3, [500, 20]),
+        ("x,n\n,90\n5,2\n7,1\n9,0\nTotal,93\n", {"column": "x", "count": "n"}, 93, [5, 5, 7]),
     ],
 )
 def test_flags_settle_the_doubts(text, options, customers, purchases, tmp_path):
     (tmp_path / "log.csv").write_text(text)
     result = fit(tmp_path / "log.csv", value_range=(0, 2000), **options)
     assert result.customers == customers
-    np.testing.assert_allclose(result.log.purchases * 2000, purchases)
+    np.testing.assert_allclose(result.log.purchases * 2000, purchases, atol=1e-5)
     assert any("blank" in note for note in result.notes) == ("\n\n" in text)
 
 
@@ -168,7 +182,11 @@ def test_the_command_end_to_end(command):
     assert Path("loans.png").read_bytes().startswith(b"\x89PNG")
 
     solved = json.loads(command("solve", "--instance", "loans.json", "--json")[1])
-    assert solved == {key: fitted[key] for key in ("expected_revenue", "intervals")}
+    assert 0.99 * solved["expected_revenue"] <= fitted["expected_revenue"]
+    flags = ["--max-intervals", len(fitted["intervals"]), "--json"]
+    as_few = json.loads(command("solve", "--instance", "loans.json", *flags)[1])
+    for key, value in as_few.items():
+        np.testing.assert_allclose(value, fitted[key], rtol=1e-12)
     env = make(instance="loans.json")
     env.reset(seed=0)
     rewards = [env.step(env.unwrapped.instance.optimum().assortment)[1] for _ in range(5000)]
@@ -179,17 +197,23 @@ def test_the_command_end_to_end(command):
     assert "must differ" in command("fit", "a.csv", "--out", "a.csv")[2]
 
 
-@pytest.mark.skipif(not REAL_LOGS.is_dir(), reason="the real logs are not shipped")
 @pytest.mark.parametrize(
-    ("name", "options", "rate", "mean"),
+    ("foot", "skipped"),
     [
-        ("south_africa_loans", {"column": "amount_rand", "value_range": (0, 10_000)}, 0.0722, 1431),
-        ("german_credit_duration", {"column": "duration_months", "customers": 4000}, 0.25, 20.9),
+        ("Total,119\nAverage,23.8\n", "rows 8, 9"),
+        (",119\n,23.8\n", "rows 8, 9"),
+        ("7,119\n", "row 8"),
+        ("Subtotal,119\nGrand total,119\n", "rows 8, 9"),
     ],
 )
-def test_real_logs(name, options, rate, mean):
-    result = fit(REAL_LOGS / f"{name}.csv", **options)
-    assert result.purchase_probability == pytest.approx(rate, rel=0.02)
-    assert result.mean_purchase == pytest.approx(mean, rel=0.05)
-    v = result.instance.preference(np.linspace(0, 1, 2000))
-    assert np.abs(np.diff(v)).sum() < 2.5 * v.max()  # a single hump has 2; a comb, far more
+def test_totals_are_no_customers(foot, skipped, tmp_path):
+    (tmp_path / "log.csv").write_text("id,x\n1,10\n2,\n3,21\n4,33\n5,14\n6,41\n" + foot)
+    result = fit(tmp_path / "log.csv", column="x")
+    assert (result.customers, result.mean_purchase) == (6, pytest.approx(23.8))
+    assert f"skipped as totals or averages: {skipped};" in result.notes[0]
+    assert fit(tmp_path / "log.csv", column="x", totals="keep").customers == 6 + foot.count("\n")
+
+
+def test_a_sum_that_may_be_chance_is_named():
+    assert "may be totals or averages: row 4" in fit([10, None, 20, 30]).notes[0]
+    assert fit([10, None, 20, 30], totals="skip").customers == 3

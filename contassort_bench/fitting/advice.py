@@ -1,0 +1,148 @@
+"""Which offer to recommend: few ranges, which hold up on the log itself."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from contassort_env import Assortment, Instance
+from contassort_env.estimation import SalesLog, SmoothEstimate
+from contassort_env.estimation.axis import Axis
+from contassort_env.estimation.demand import Demand, Offer, WholeNumbers, has_heaps
+from contassort_env.estimation.replay import SLACK, Replay, replay, within
+from contassort_env.numerics.compiled import Floats
+
+MOST_RANGES = 5
+AGREEMENT = 0.05  # model and replay agree while they are this close
+_NEAR_ENOUGH = 0.01
+_NEAR_BEST_RANGE = 0.96  # of what the log's own best range earns on it
+_AFFORDABLE = 0.1  # what an offer that the log prefers may lose by the model
+_WEIGHTS_OF_LOG = (0.0, 0.25, 0.5, 0.75, 1.0)
+
+
+@dataclass(frozen=True)
+class Adviser:
+    """Weighs offers by a fitted market and by its log. ``amounts`` are those sold, in order."""
+
+    market: Instance
+    log: SalesLog
+    amounts: Floats
+
+    @cached_property
+    def whole(self) -> WholeNumbers | None:
+        """The range's whole numbers, as points of [0, 1], if nothing else was sold."""
+        low, high = self.market.value_range
+        if (self.amounts % 1 != 0).any() or not 1 < high - low < 1e8:
+            return None
+        first, last = np.ceil(low), np.floor(high)
+        return WholeNumbers((first - low) / (high - low), 1 / (high - low), int(last - first) + 1)
+
+    @cached_property
+    def revenues(self) -> Floats:
+        """What each purchase earned."""
+        return self.market.revenue(self.log.purchases)
+
+    @property
+    def on_points(self) -> bool:
+        """Whether single amounts matter, so that the market alone cannot value an offer."""
+        return bool(self.whole) or has_heaps(self.market, self.log)
+
+    def best(self, max_intervals: int | None) -> Offer:
+        """The model's best offer of at most so many ranges."""
+        optimum = self.market.optimum(max_intervals)
+        if not self.on_points:
+            return Offer(optimum.assortment.to_array(), optimum.revenue)
+        return self._demand.best(optimum.assortment)
+
+    def ladder(self, most: int) -> dict[int | None, Offer]:
+        """The best offers of up to 1, 2, ... ranges while they differ, and of any number."""
+        useful = max(len(self.market.optimum().assortment.intervals), 1)
+        limits = sorted({*range(1, min(useful, MOST_RANGES) + 1), min(useful, most)})
+        offers: dict[int | None, Offer] = {}
+        for limit in (*limits, None):
+            offers[limit] = max([*offers.values(), self.best(limit)], key=lambda o: o.revenue)
+        return offers
+
+    def recommend(self, ladder: dict[int | None, Offer]) -> tuple[Offer, Offer]:
+        """The fewest ranges within 1% of the best; and that, or a close offer that replays well.
+
+        Where the log contradicts the model's choice, its own sales get more and more weight.
+        """
+        few = [offer for limit, offer in ladder.items() if limit]
+        enough = (1 - _NEAR_ENOUGH) * ladder[None].revenue
+        chosen = next((offer for offer in few if offer.revenue >= enough), few[-1])
+        single = self.replay(self._demand.best(weight_of_log=1.0))
+        first = self.replay(chosen)
+        if single is None or first is None or self.log.offers > 1:
+            return chosen, chosen
+
+        def holds(offer: Offer) -> bool:
+            replayed = self.replay(offer)
+            floor = max(offer.revenue / (1 + AGREEMENT), _NEAR_BEST_RANGE * single.revenue)
+            affordable = offer.revenue >= (1 - _AFFORDABLE) * chosen.revenue
+            return affordable and replayed is not None and replayed.revenue >= floor
+
+        if holds(chosen):
+            return chosen, chosen
+        rivals = [
+            self._demand.best(self.market.optimum(limit).assortment, weight)
+            for limit in range(1, max(len(chosen.rows), 1) + 1)
+            for weight in _WEIGHTS_OF_LOG
+        ]
+        return chosen, max(filter(holds, rivals), key=lambda o: o.revenue, default=chosen)
+
+    def replay(self, offer: Offer) -> Replay | None:
+        """What the log's customers would have paid; None if none was shown all of the offer."""
+        return replay(self.log, offer.rows, self.revenues)
+
+    def share_without_the_largest(self, offer: Offer) -> float:
+        """What the offer's replay keeps without a lone largest sale at the end of a long tail.
+
+        An offer that ends at the largest sale holds it by construction, not by chance, and would
+        overstate what the next log of that size earns.
+        """
+        values, counts = self.log.amounts
+        replayed = self.replay(offer)
+        if counts[-1] > 1 or not Axis.of(self.log) or not within(offer.rows, values[-1:])[0]:
+            return 1.0
+        if replayed is None or replayed.customers < 2 or replayed.revenue <= 0:
+            return 1.0
+        others = replayed.revenue * replayed.customers - self.market.revenue(values[-1])
+        return float(np.clip(others / (replayed.customers - 1) / replayed.revenue, 0.5, 1.0))
+
+    def interval(self, offer: Offer) -> tuple[float, float] | None:
+        """A 95% interval for the offer's revenue, if the estimator gives one."""
+        if not isinstance(self.market, SmoothEstimate):
+            return None
+        if not self.on_points:
+            return self.market.revenue_interval(Assortment(offer.rows.tolist()))
+        reach = self.whole.step / 2 if self.whole else SLACK
+        spread = Assortment((offer.rows + np.array([-reach, reach])).clip(0, 1).tolist())
+        centre, (_, high) = (
+            self.market.expected_revenue(spread),
+            self.market.revenue_interval(spread),
+        )
+        if min(centre, offer.revenue) <= 0:
+            return offer.revenue - (high - centre), offer.revenue + (high - centre)
+        # Heaps count unsmoothed, so their noise may exceed the smooth market's.
+        replayed = self.replay(offer)
+        noise = replayed.standard_error if replayed and self.log.offers == 1 else 0.0
+        factor = max(high / centre, math.exp(min(1.96 * noise / offer.revenue, 10)))
+        return offer.revenue / factor, offer.revenue * factor
+
+    def in_units(self, offer: Offer) -> list[tuple[float, float]]:
+        """The offer's ranges in the user's units. An end at a heap is that amount to the bit."""
+        low, high = self.market.value_range
+        ends = self.market.to_units(offer.rows).clip(low, high)
+        if self.whole:
+            ends = ends.round()
+        elif self.on_points:
+            after = np.searchsorted(self.amounts, ends - 2 * SLACK * (high - low))
+            nearest = self.amounts[after.clip(max=len(self.amounts) - 1)]
+            ends = np.where(np.abs(nearest - ends) <= 2 * SLACK * (high - low), nearest, ends)
+        return [(left + 0.0, right + 0.0) for left, right in ends.tolist()]
+
+    @cached_property
+    def _demand(self) -> Demand:
+        return Demand.of(self.market, self.log, self.whole)

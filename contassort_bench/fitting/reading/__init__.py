@@ -1,0 +1,1 @@
+"""Files and frames of any kind, each read into a ``Sheet``."""

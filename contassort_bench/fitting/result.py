@@ -1,0 +1,74 @@
+"""What ``fit`` returns."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from contassort_env import Instance
+from contassort_env.estimation import SalesLog
+
+from ..support.text import number
+from ..support.units import spell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted market. Amounts are in the user's units, and revenues are per customer.
+
+    Attributes:
+        instance: the market on [0, 1]; ``instance.save(path)`` keeps it for ``gym.make``.
+        log: the sales on [0, 1].
+        intervals: the recommended assortment.
+        expected_revenue: what it earns, by the fit.
+        revenue_interval: a 95% interval for that; None unless the estimator is ``smooth``.
+        purchase_probability, mean_purchase: by the fit, with everything on offer.
+        never_offered: ranges about which the log says nothing.
+        notes: warnings, and an account of every row that is no customer.
+        replayed_revenue: what the recommendation earns on the log itself; None if nobody there was
+            shown all of it.
+        current_revenue: what the log's own offers earned.
+        more_ranges: for each larger number of ranges that helps, the share by which the fit expects
+            revenue to rise. The last key may be ``"any"``.
+    """
+
+    instance: Instance
+    log: SalesLog
+    intervals: list[tuple[float, float]]
+    expected_revenue: float
+    revenue_interval: tuple[float, float] | None
+    customers: int
+    purchases: int
+    purchase_probability: float
+    mean_purchase: float
+    never_offered: list[tuple[float, float]]
+    notes: list[str]
+    replayed_revenue: float | None = None
+    current_revenue: float = float("nan")
+    more_ranges: dict[int | str, float] = field(default_factory=dict)
+
+    def plot(self) -> "Figure":
+        """The fit and its band over the data, with the recommended assortment."""
+        from .picture import fit_figure
+
+        return fit_figure(self.instance, self.log, self.intervals, self.never_offered)
+
+    def __str__(self) -> str:
+        earned = number(self.expected_revenue, 4)
+        if self.revenue_interval:
+            earned += f" (95% interval: {spell([self.revenue_interval])})"
+        replayed = "not possible, as nobody was shown all of this offer"
+        if self.replayed_revenue is not None:
+            replayed = number(self.replayed_revenue, 4)
+        gains = [f"{gain:+.1%} with {limit}" for limit, gain in self.more_ranges.items()]
+        return (
+            f"{self.customers:,} customers, {self.purchases:,} purchases\n"
+            f"With everything on offer, {self.purchase_probability:.2%} buy, for "
+            f"{number(self.mean_purchase, 4)} on average\n"
+            f"Recommended offer at capacity {self.instance.capacity:g}: {spell(self.intervals)}\n"
+            f"Expected revenue per customer: {earned}\n"
+            f"The same offer, replayed on the log: {replayed}\n"
+            f"Earned per customer today: {number(self.current_revenue, 4)}\n"
+            f"More ranges would add: {', '.join(gains).replace('any', 'any number') or 'nothing'}"
+        )

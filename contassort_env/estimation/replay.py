@@ -1,0 +1,53 @@
+"""What an offer would have earned from a log's own customers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..assortment import Assortment
+from ..numerics.compiled import Booleans, Floats
+from .log import SalesLog
+
+SLACK = 2e-9  # a log moves a purchase at an offer's very end inwards by half of this
+
+
+class Replay(NamedTuple):
+    """Revenue per customer and its standard error, from so many customers."""
+
+    revenue: float
+    standard_error: float
+    customers: int
+
+
+def within(offer: Assortment | Floats, x: Floats) -> Booleans:
+    """Which points lie in an offer, or in some sorted (left, right) rows. Ends count."""
+    rows = offer.to_array() if isinstance(offer, Assortment) else offer
+    started = np.searchsorted(rows[:, 0] - SLACK, x)
+    return started > np.searchsorted(rows[:, 1] + SLACK, x)
+
+
+def replay(log: SalesLog, rows: Floats, revenues: Floats) -> Replay | None:
+    """Replay the intervals ``rows``, given each purchase's revenue; None if nobody saw them all.
+
+    Under the logit model, those who were shown the whole offer and bought from it, or bought
+    nothing, chose as they would have from that offer alone.
+    """
+    left, right = log._intervals.T
+    saw_it = np.ones(len(log._visits), dtype=bool)
+    for low, high in rows:
+        holding = log._owners[(left <= low + SLACK) & (high - SLACK <= right)]
+        saw_it &= np.bincount(holding, minlength=len(saw_it)) > 0
+    earned = revenues[saw_it[log._offer_of_purchase] & within(rows, log.purchases)]
+    passes = float(log._passes[saw_it].sum())
+    if not (customers := len(earned) + passes):
+        return None
+    mean = float(earned.sum() / customers)
+    squares = ((earned - mean) ** 2).sum() + passes * mean**2
+    return Replay(mean, math.sqrt(squares) / customers, int(customers))
+
+
+def sales_in(log: SalesLog, rows: Floats) -> list[int]:
+    """How many purchases lie in each of the intervals ``rows``."""
+    values, counts = log.amounts
+    return [int(counts[within(row[None], values)].sum()) for row in rows]

@@ -2,6 +2,7 @@
 
 from .base import Agent, UnsuitableProblem
 from .baselines import Oracle, Random
+from .copies import Grouped, Restarting
 from .dtr import DTR
 from .dts import DTS
 from .ducb import ADUCB, DUCB
@@ -18,9 +19,11 @@ __all__ = [
     "DUCB",
     "SAP",
     "Agent",
+    "Grouped",
     "Oracle",
     "Pretrained",
     "Random",
+    "Restarting",
     "Smooth",
     "UnsuitableProblem",
     "describe",

@@ -2,12 +2,14 @@
 
 import copy
 from abc import ABC, abstractmethod
+from inspect import Parameter
 from typing import Any, ClassVar
 
 import numpy as np
 
 from contassort_env import Problem
 from contassort_env.numerics.compiled import Floats32
+from contassort_env.support.calls import context_parameter
 from contassort_env.support.checks import MAX_INTERVALS
 
 Seed = int | np.random.SeedSequence | None
@@ -32,7 +34,8 @@ class AssumptionWarning(UserWarning):
 class Agent(ABC):
     """A seller. Subclasses write ``act`` and ``update``, and set up their state in ``start``.
 
-    ``__init__`` calls ``start``, so a subclass with parameters stores them first.
+    ``__init__`` calls ``start``, so a subclass with parameters stores them first. An agent that
+    wants the next customer's features writes ``act(self, context)``; any other plays blind.
 
     Attributes:
         problem: what the seller knows in advance.
@@ -83,17 +86,18 @@ class Agent(ABC):
         agent itself learns nothing. ``deterministic`` is ignored: exploring is part of a policy.
         """
         batch = np.atleast_2d(observation)
-        if batch.shape[1:] != (2,):
+        blind = 1 + self.problem.dimensions
+        if batch.shape[1:] not in ((blind,), (blind + self.problem.features,)):
             raise ValueError(f"expected [purchased, x] observations, got shape {batch.shape}")
         learners = list(self._learners if state is None else state)
         self._learners = []  # so that the copies do not hold each other
         starts = np.broadcast_to(False if episode_start is None else episode_start, len(batch))
         if len(learners) != len(batch):
-            learners = [_Learner(self._fork()) for _ in batch]
+            learners = [_Learner(self._fork(), seen) for seen in batch]
         else:
             for i, learner in enumerate(learners):
                 if starts[i]:
-                    learners[i] = _Learner(self._fork())
+                    learners[i] = _Learner(self._fork(), batch[i])
                 else:
                     learner.observe(batch[i])
         self._learners = learners
@@ -124,14 +128,51 @@ class Agent(ABC):
             )
 
 
+class Desk:
+    """Stands between a market and any agent, and shows the context only if its ``act`` takes one.
+
+    Attributes:
+        is_direct: whether ``act()`` and ``update`` may as well be called on the agent itself.
+    """
+
+    def __init__(self, agent: Any, problem: Problem) -> None:
+        self.agent, self._blind = agent, 1 + problem.dimensions
+        self._parameter = context_parameter(agent.act)
+        self._is_required = bool(self._parameter and self._parameter.default is Parameter.empty)
+        self.is_direct = not problem.features and not self._is_required
+
+    @property
+    def sees_context(self) -> bool:
+        """Whether the agent's ``act`` takes one."""
+        return self._parameter is not None
+
+    def act(self, context: Floats32) -> Any:
+        """The agent's offer. ``context`` is empty if there is none."""
+        if self._parameter is None or not (len(context) or self._is_required):
+            return self.agent.act()
+        if self._parameter.name == "context" and self._parameter.kind != Parameter.POSITIONAL_ONLY:
+            return self.agent.act(context=context)
+        return self.agent.act(context)
+
+    def answer(self, observation: Floats32) -> Any:
+        """The agent's offer to the customer whom ``observation`` announces."""
+        return self.act(observation[self._blind :])
+
+    def update(self, action: Any, observation: Floats32, reward: float) -> None:
+        """A blind agent gets the purchase alone."""
+        seen = observation[: self._blind] if self._parameter is None else observation
+        self.agent.update(action, seen, reward)
+
+
 class _Learner:
     """An agent partway through an episode, with the offer it has just made."""
 
-    def __init__(self, agent: Agent) -> None:
-        self.agent = agent
-        self.action = agent.act()
+    def __init__(self, agent: Agent, observation: Floats32) -> None:
+        self._desk, self._problem = Desk(agent, agent.problem), agent.problem
+        self.action = self._desk.answer(observation)
 
     def observe(self, observation: Floats32) -> None:
-        reward = self.agent.problem.revenue(observation[1]) if observation[0] else 0.0
-        self.agent.update(self.action, observation, reward)
-        self.action = self.agent.act()
+        product = observation[1 : 1 + self._problem.dimensions]
+        reward = self._problem.revenue(*product) if observation[0] else 0.0
+        self._desk.update(self.action, observation, reward)
+        self.action = self._desk.answer(observation)

@@ -5,7 +5,6 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from contassort_env import Instance
 from contassort_env.numerics.compiled import Floats32
 
 from .base import Agent, Seed
@@ -26,7 +25,7 @@ class Random(Agent):
 
 
 class Oracle(Agent):
-    """Offers the optimum of the env's current instance: the only agent that sees v.
+    """Offers the optimum of the next customer's market, type or stage: the only agent that sees v.
 
     It is made from the env, not from its ``Problem``.
     """
@@ -39,22 +38,22 @@ class Oracle(Agent):
 
     def start(self) -> None:
         """Solve the current instance."""
-        self._solved: Instance = self._env.instance
-        best = self._solved.optimum().assortment
-        self._require_intervals(len(best.intervals))
-        self._action = self.problem.action_space.encode(best)
+        self._solved = self._env.instance
+        best = [instance.optimum().assortment for instance in self._solved.instances]
+        self._require_intervals(max(len(offer.intervals) for offer in best))
+        self._actions = [self.problem.action_space.encode(offer) for offer in best]
 
     def act(self) -> Floats32:
         """The optimum, solved again whenever a family has drawn a new instance."""
         if self._env.instance is not self._solved:
             self.start()
-        return self._action.copy()
+        return self._actions[self._env.state].copy()
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Learn nothing."""
 
     def _next_offers(self, count: int) -> Floats32:
-        return np.tile(self._action, (count, 1))
+        return np.tile(self._actions[0], (count, 1))
 
     def _fork(self) -> Agent:
         return self  # a copy would watch a copy of the env

@@ -26,6 +26,8 @@ _AGENTS = {
         "Pretrained",
         "A small network that has learned from many markets.",
     ),
+    "grouped": ("copies", "Grouped", "A copy of any agent for each group of contexts."),
+    "restarting": ("copies", "Restarting", "Any agent, started afresh at fixed times."),
     "random": ("baselines", "Random", "Uniformly random actions."),
     "oracle": ("baselines", "Oracle", "The full-information optimum."),
     "ppo": ("rl.on_policy", "PPO", "Stable-Baselines3's PPO, learning online."),

@@ -1,12 +1,13 @@
 """A seller for each env of a vector env."""
 
-from types import SimpleNamespace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from contassort_env.numerics.compiled import Floats32
+from contassort_env import Problem
+from contassort_env.numerics.compiled import Floats32, Integers
 from contassort_env.numerics.offers import as_float32
 from contassort_env.support.checks import whole_number
 from contassort_env.support.copies import own_copies
@@ -20,7 +21,31 @@ from .parts.holder import HoldingAgent
 from .parts.rule import RuleAgent
 from .registry import agent_class, make
 
-_CREWS = ((RuleAgent, RuleCrew), (HoldingAgent, HoldingCrew), ((Random, Oracle), ScriptedCrew))
+
+@dataclass
+class _Truth:
+    """What the oracle reads of one env."""
+
+    problem: Problem
+    instance: Any
+    states: Integers
+    index: int
+
+    @property
+    def state(self) -> int:
+        return self.states[self.index]
+
+
+def _crew_for(kind: type[Agent], problem: Problem) -> type[Crew]:
+    """The quickest that gives the same offers."""
+    if not is_unchanged(kind):
+        return Crew
+    if issubclass(kind, RuleAgent) and problem.dimensions == 1:
+        return RuleCrew
+    is_plain = problem.kind == "plain"
+    if issubclass(kind, Random) or (issubclass(kind, Oracle) and is_plain):
+        return ScriptedCrew
+    return HoldingCrew if issubclass(kind, HoldingAgent) and is_plain else Crew
 
 
 class Sellers:
@@ -33,18 +58,30 @@ class Sellers:
         self._seed = (
             int(np.random.SeedSequence().generate_state(1)[0] // 2) if seed is None else seed
         )
-        self._space = layers.problem_of(envs).action_space
-        crews = [crew for base, crew in _CREWS if issubclass(kind, base) and is_unchanged(kind)]
-        self._crew = (crews[0] if crews else Crew)(envs.num_envs, self._space)
+        problem = layers.problem_of(envs)
+        self._space, self._width = problem.action_space, layers.spaces_of(envs)[1].shape[0]
+        self._features = self._width - 1 - problem.dimensions
+        self._crew = _crew_for(kind, problem)(envs.num_envs, self._space)
+        self._states = np.zeros(envs.num_envs, dtype=np.int64)
+        self._follows_states = issubclass(kind, Oracle) and problem.kind != "plain"
         self._episodes = np.zeros(envs.num_envs, dtype=np.int64)
         self._expired = np.zeros(envs.num_envs, dtype=bool)
         self._due = ~self._expired
         self._new_seller(0, self._markets())  # so that one that cannot serve says so now
 
-    def act(self) -> Floats32:
-        """An offer for each env. One that is about to restart gets its last offer again."""
+    def act(self, contexts: Any = None) -> Floats32:
+        """An offer for each env. One that is about to restart gets its last offer again.
+
+        Sellers that take a context get a row of ``contexts``: by default, what the envs show.
+        """
         self._renew()
-        self._crew.propose(~self._expired)
+        if contexts is not None:
+            contexts = np.array(contexts, np.float32)
+            if contexts.shape != (shape := (self._envs.num_envs, self._features)):
+                raise ValueError(f"contexts must have shape {shape}, got {contexts.shape}")
+        if self._follows_states:
+            self._states[:] = layers.states_of(self._envs)
+        self._crew.propose(~self._expired, self._contexts if contexts is None else contexts.view)
         return self._crew.actions.copy()
 
     def update(self, actions: Any, observations: Any, rewards: Any, truncated: Any) -> None:
@@ -57,12 +94,12 @@ class Sellers:
             np.asarray(truncated, bool),
         )
         if (
-            seen.shape != (size, 2)
+            seen.shape != (size, self._width)
             or not ((seen >= 0) & (seen <= 1)).all()
             or (seen[:, 0] % 1).any()
         ):
             raise ValueError(
-                f"expected the envs' own [purchased, x] observations, of shape ({size}, 2)"
+                f"expected the envs' own [purchased, x] observations, of shape {size, self._width}"
             )
         if earned.shape != (size,) or ended.shape != (size,) or not np.isfinite(earned).all():
             raise ValueError(f"expected {size} finite rewards, and as many truncated flags")
@@ -75,6 +112,11 @@ class Sellers:
         self._due |= np.asarray(mask, dtype=bool)
         self._expired &= ~self._due
 
+    def _contexts(self) -> Floats32:
+        if not self._features:
+            return np.empty((self._envs.num_envs, 0), np.float32)
+        return layers.contexts_of(self._envs)
+
     def _renew(self) -> None:
         # Asking the envs serves every autoreset mode, and a reset by hand as well.
         if self._expired.any():
@@ -85,7 +127,8 @@ class Sellers:
         if self._due.any():
             markets = self._markets()
             for i in np.flatnonzero(self._due).tolist():
-                self._crew.seat(i, self._new_seller(i, markets))
+                problem = getattr(markets[i], "problem", markets[i])
+                self._crew.seat(i, self._new_seller(i, markets), problem)
                 self._episodes[i] += 1
                 self._due[i] = False
 
@@ -96,9 +139,7 @@ class Sellers:
             return list(problems)
         base: Any = self._envs.unwrapped
         truths = base.get_attr("instance") if layers.is_gymnasiums(base) else base.instances
-        return [
-            SimpleNamespace(problem=p, instance=v) for p, v in zip(problems, truths, strict=True)
-        ]
+        return [_Truth(problem, truths[i], self._states, i) for i, problem in enumerate(problems)]
 
     def _new_seller(self, i: int, markets: list[Any]) -> Agent:
         seed = self._seed + i

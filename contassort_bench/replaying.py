@@ -8,6 +8,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from contassort_env.engine.episode import episode_of
+from contassort_env.stacks import Stack
 from contassort_env.support.checks import whole_number
 
 from .execution.plan import Job, make_plan
@@ -24,7 +25,8 @@ def replay(experiment: Experiment | Sequence[Experiment], run: int = 0) -> pd.Da
 
     ``customer`` counts from 1, ``offer`` is the ``Assortment`` really made, and ``x`` is NaN where
     nothing was ``purchased``. ``reward`` and ``regret`` are that customer's alone: they sum to the
-    ``revenue`` and ``regret`` that ``run`` stores.
+    ``revenue`` and ``regret`` that ``run`` stores. Markets with state add ``type`` and ``context``,
+    or ``stage``.
     """
     run = whole_number("run", run, low=0, high=MAX_RUNS - 1)
     plan = make_plan([experiment] if isinstance(experiment, Experiment) else experiment, _MAX_ROWS)
@@ -42,6 +44,10 @@ def _customers(job: Job, run: int) -> pd.DataFrame:
         play(env, agent, [cell.horizon])
     columns = ["offer", "purchased", "x", "reward", "regret"]
     table = pd.DataFrame(transcript.rows[: cell.horizon], columns=columns)
+    if isinstance(market := env.instance, Stack):
+        states = pd.DataFrame(map(market.state, range(len(market.instances))))
+        met = states.iloc[episode_of(env).states(0, cell.horizon)]
+        table = met.reset_index(drop=True).join(table)
     table.insert(0, "customer", np.arange(1, cell.horizon + 1))
     for name in ("horizon", "capacity", "instance", "agent"):
         table.insert(0, name, getattr(cell, name))

@@ -22,6 +22,7 @@ _ENV, _YARDSTICK = "contassort_env:ContinuousAssortment-v0", "CartPole-v1"
 _STEPS = 10_000  # one default episode, so that an agent's costly first customers count in full
 _VECTOR_ENVS, _VECTOR_STEPS = 1024, 200
 _AGENTS = (("sap", 1.0), ("ducb", 0.5), ("dts", 0.5), ("smooth", 0.5), ("smooth", 1.0))
+_OTHER_KINDS = ("Contextual", "Drifting")
 _RUN_LENGTH = 100_000
 _RUNNER = (
     ("sap", 1.0, 20),
@@ -44,6 +45,9 @@ def speed(rounds: int = 9, reproduction: bool = True) -> pd.DataFrame:
     single = _random_play(gym.make(_YARDSTICK))
     vector = _random_play(gym.make_vec(_YARDSTICK, _VECTOR_ENVS))
     cases = [("env alone, capacity 0.5", _random_play(gym.make(_ENV, capacity=0.5)), single)]
+    for kind in _OTHER_KINDS:
+        env = gym.make(_ENV.replace("-v0", f"{kind}-v0"))
+        cases.append((f"{kind} env alone", _random_play(env), single))
     for name, capacity in _AGENTS:
         timer = partial(_agent_play, name, gym.make(_ENV, capacity=capacity))
         cases.append((f"{name} in the loop, capacity {capacity:g}", timer, single))

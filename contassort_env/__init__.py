@@ -13,14 +13,17 @@ from .numerics.table_building import AccuracyWarning
 from .optimum import Optimum
 from .problem import Problem
 from .spaces import IntervalUnion
+from .stacks import ContextualInstance, DriftingInstance
 from .vector import ContinuousAssortmentVectorEnv
 
 __all__ = [
     "AccuracyWarning",
     "Assortment",
+    "ContextualInstance",
     "ContinuousAssortmentEnv",
     "ContinuousAssortmentVectorEnv",
     "DiscreteMNL",
+    "DriftingInstance",
     "Instance",
     "IntervalUnion",
     "Optimum",
@@ -33,6 +36,8 @@ _ENVS: dict[str, dict[str, object]] = {
     "ContinuousAssortmentCapacitated-v0": {"capacity": 0.5},
     "ContinuousAssortmentRandom-v0": {"instance": "random-smooth"},
     "ContinuousAssortmentHard-v0": {"instance": "random-bumps"},
+    "ContinuousAssortmentContextual-v0": {"instance": "moving-peak"},
+    "ContinuousAssortmentDrifting-v0": {"instance": "gliding-peak"},
 }
 
 for _id, _arguments in _ENVS.items():

@@ -3,7 +3,6 @@
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from .catalog import InstanceLike
 from .engine.counts import Counts
@@ -11,7 +10,6 @@ from .engine.dynamics import step_info
 from .engine.episode import Episode
 from .engine.frames import Renderer
 from .engine.settings import RENDER_MODES, Settings
-from .instance import Instance
 from .numerics.compiled import Floats32
 from .problem import Problem
 from .spaces import IntervalUnion
@@ -29,7 +27,8 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
     ``Assortment``.
 
     ## Observation space
-    float32 ``[purchased, x]``; ``[0, 0]`` when nothing was bought.
+    float32 ``[purchased, x]``; ``[0, 0]`` when nothing was bought. In a contextual market the
+    *next* customer's features follow, also after ``reset``.
 
     ## Rewards
     w(x) for a purchase of x, otherwise 0.
@@ -42,11 +41,12 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
     Truncated after ``horizon`` customers, and never terminated.
 
     ## Info
-    ``regret`` (the optimum's expected revenue minus the offer's), ``cumulative_regret``,
-    ``expected_revenue``, ``volume`` and ``shrunk``. These are for evaluation, not for learning.
+    ``regret`` (the expected revenue of this customer's optimum minus the offer's),
+    ``cumulative_regret``, ``expected_revenue``, ``volume`` and ``shrunk``. These are for
+    evaluation, not for learning.
 
     ## Arguments
-    - ``instance``: a catalogue name, an ``Instance``, a saved instance's path, or a family.
+    - ``instance``: a catalogue name, an instance of any kind, a saved one's path, or a family.
     - ``capacity``: overrides the instance's own.
     - ``horizon``: customers in an episode.
     - ``max_intervals``: (left, right) pairs in an action.
@@ -80,9 +80,14 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         self._stride = 0  # set by `periods`, to have the next step serve that many customers
 
     @property
-    def instance(self) -> Instance:
+    def instance(self) -> Any:
         """The true market of this episode, for evaluation."""
         return self._episode.instance
+
+    @property
+    def state(self) -> int:
+        """The number of the next customer's type or stage, for evaluation; else 0."""
+        return self._episode.state
 
     @property
     def problem(self) -> Problem:
@@ -102,7 +107,7 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         self._stride = 0
         if self.render_mode == "human":
             self.render()
-        return np.zeros(2, np.float32), step_info(0.0, 0.0, 0.0, 0.0, False)
+        return self._episode.observation(), step_info(0.0, 0.0, 0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
         """Make an offer to one customer."""

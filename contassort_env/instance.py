@@ -1,22 +1,20 @@
-"""A market: preferences, revenues and a capacity."""
+"""The paper's market: preferences, revenues and a capacity."""
 
-import copy
 import hashlib
-import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from os import PathLike
 from typing import Any, Self
 
 import numpy as np
 
 from .assortment import Assortment, as_assortment
 from .formats import instance_file
+from .market import Market, checked_bound
 from .numerics.compiled import Floats
 from .numerics.functions import Vectorised, equal_edges, identity, known_edges
 from .numerics.grid_lines import best_revenue, lines_of
 from .numerics.table_building import build_table
-from .numerics.table_lookup import DEGREE, PREFERENCE, integrals_at, integrals_over
+from .numerics.table_lookup import DEGREE, PREFERENCE, REVENUE, integrals_at, integrals_over
 from .optimum import Optimum
 from .solvers.continuum import expected_revenue, solve
 from .solvers.few_intervals import best_few_intervals
@@ -25,14 +23,13 @@ from .support.checks import (
     MAX_BINS,
     MAX_BREAKPOINTS,
     MAX_INTERVALS,
-    finite_number,
     valid_capacity,
     valid_range,
     whole_number,
 )
 
 
-class Instance:
+class Instance(Market):
     """An immutable market. Offered S, a customer buys from A ⊆ S w.p. ∫_A v / (1 + ∫_S v).
 
     Args:
@@ -45,12 +42,9 @@ class Instance:
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
     """
 
+    kind = "plain"
     preference: Vectorised
-    revenue: Vectorised
-    capacity: float
     breakpoints: tuple[float, ...]
-    v_max: float
-    value_range: tuple[float, float]
     _table: Floats
 
     def __init__(
@@ -72,7 +66,7 @@ class Instance:
             revenue=w,
             capacity=capacity,
             breakpoints=tuple(points.tolist()),
-            v_max=_checked_bound(v_max, table),
+            v_max=checked_bound(v_max, highest_preference(table)),
             value_range=value_range,
             _table=table,
         )
@@ -112,40 +106,21 @@ class Instance:
         """The best assortment within the capacity that is a single interval."""
         return best_single_interval(self._table, self.capacity)
 
-    def with_capacity(self, capacity: float) -> "Instance":
-        """The same market under another capacity."""
-        if (capacity := valid_capacity(capacity)) == self.capacity:
-            return self
-        other = copy.copy(self)
-        for solved in ("_optimum", "_best_revenue"):
-            vars(other).pop(solved, None)
-        vars(other)["capacity"] = capacity
-        return other
-
-    def with_value_range(self, value_range: tuple[float, float]) -> Self:
-        """The same market, shown in other units."""
-        other = copy.copy(self)
-        vars(other)["value_range"] = valid_range(value_range)
-        return other
-
     def digest(self) -> str:
         """A SHA-256 hash of v and w as tabulated, whatever code computed them."""
         return hashlib.sha256(self._table.tobytes()).hexdigest()
 
-    def to_units(self, x: Any) -> Any:
-        """Convert points of [0, 1] to the units of ``value_range``."""
-        low, high = self.value_range
-        return low + (high - low) * np.asarray(x, dtype=np.float64)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the instance as versioned JSON: numbers only, no code."""
-        numbers = self.capacity, self.v_max, self.value_range
-        instance_file.write(path, self.preference, self.revenue, self._table, *numbers)
+    def _entries(self) -> dict[str, Any]:
+        return {
+            "preference": instance_file.as_data(self.preference, self._table, PREFERENCE),
+            "revenue": instance_file.as_data(self.revenue, self._table, REVENUE),
+        }
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Instance":
-        """Read an instance that ``save`` or ``contassort fit`` wrote."""
-        return instance_file.read(path, cls)
+    def _of_entries(cls, entries: dict[str, Any]) -> Self:
+        v = instance_file.as_function(entries["preference"], floor=0.0)
+        w = instance_file.as_function(entries["revenue"])
+        return cls(v, w, entries["capacity"], (), entries["v_max"], entries["value_range"])
 
     @cached_property
     def _optimum(self) -> Optimum:
@@ -155,12 +130,6 @@ class Instance:
     def _best_revenue(self) -> float:
         lines = lines_of(self.preference, self.revenue)
         return best_revenue(lines[0], lines[1], self.capacity) if lines else self._optimum.revenue
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("an Instance is immutable: use with_capacity(), or make a new one")
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Instance":
-        return self
 
     def __repr__(self) -> str:
         return f"Instance(capacity={self.capacity:g}, v_max={self.v_max:g})"
@@ -176,11 +145,7 @@ def _checked_breakpoints(points: Floats) -> Floats:
     return inner
 
 
-def _checked_bound(v_max: float | None, table: Floats) -> float:
+def highest_preference(table: Floats) -> float:
+    """The largest value of v at any panel's end."""
     panels = table[:, PREFERENCE : PREFERENCE + DEGREE + 1]
-    highest = max(panels[:, 0].max(), panels.sum(axis=1).max()) * (1 - 1e-9)
-    if v_max is None:
-        return float(max(math.ceil(highest), 1))
-    if finite_number("v_max", v_max) < highest:
-        raise ValueError(f"v_max is {v_max:g}, but the preference function reaches {highest:.6g}")
-    return float(v_max)
+    return max(panels[:, 0].max(), panels.sum(axis=1).max())

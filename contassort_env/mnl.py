@@ -5,6 +5,8 @@ from numpy.typing import ArrayLike
 
 from .assortment import Assortment
 from .instance import Instance
+from .market import Market
+from .numerics.compiled import Floats
 from .numerics.functions import PiecewisePolynomial
 from .optimum import Optimum
 from .problem import RevenueCurve
@@ -59,3 +61,12 @@ class DiscreteMNL:
         products = self.best_products()
         union = Assortment((i / self.bins, (i + 1) / self.bins) for i in products)
         return Optimum(union, self.expected_revenue(products))
+
+
+def profile_of(market: Market) -> list[Floats]:
+    """The numbers that pin a market down: ∫v and ∫w on fine bins, then how customers come."""
+    first, bins = market.instances[0], max(MAX_BINS // len(market.instances), 256)
+    masses = np.concatenate([instance.bin_masses(bins) for instance in market.instances])
+    revenues = RevenueCurve(first.revenue, first.breakpoints).bin_means(MAX_BINS) / MAX_BINS
+    types = [] if market.contexts is None else [market.contexts.ravel(), vars(market)["weights"]]
+    return [masses, revenues, *types]

@@ -11,3 +11,11 @@ class Optimum:
 
     assortment: Assortment
     revenue: float
+
+
+@dataclass(frozen=True)
+class Optima:
+    """The optimum of each type or stage, and their mean revenue per customer."""
+
+    each: tuple[Optimum, ...]
+    revenue: float

@@ -1,13 +1,16 @@
 """A picture of a market, for frames, figures and notebooks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
-from .assortment import Assortment
 from .instance import Instance
+from .market import Market
 from .numerics.functions import plot_points
+from .stacks import Stack
 
 __all__ = ["draw_market"]
 
@@ -15,30 +18,79 @@ OFFER_COLOUR, OPTIMUM_COLOUR, PURCHASE_COLOUR = "#0072B2", "#009E73", "#D55E00"
 
 
 def draw_market(
-    axes: Axes,
-    instance: Instance,
-    offer: Assortment | None = None,
-    purchases: Sequence[float] | None = None,
+    axes: Axes, instance: Market, offer: Any = None, purchases: Sequence[Any] | None = None
 ) -> None:
-    """Draw v above its optimum and, if given, an offer and purchases (points of [0, 1])."""
+    """Draw v and the optimum and, if given, an offer and purchases (points of [0, 1]).
+
+    A market with state gets a row for each type or stage.
+    """
+    _DRAWINGS[instance.kind](axes, instance, offer, purchases)
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=3.2,
+        ncols=5,
+        frameon=False,
+        columnspacing=1.2,
+        handlelength=1.5,
+    )
+
+
+def _draw_line(axes: Axes, instance: Instance, offer: Any, purchases: Any) -> None:
     x = plot_points(1001)
-    v = instance.preference(x)
+    v, w = instance.preference(x), instance.revenue(x)
     top = float(v.max()) or 1.0
     units = instance.to_units
     axes.plot(units(x), v, color="black", label="preference v")
+    low = min(float(w.min()), 0.0)
+    scale = top / (float(w.max()) - low or 1.0)
+    axes.plot(units(x), (w - low) * scale, "--", color="0.5", linewidth=1, label="revenue w")
+    there_and_back: Any = lambda y: y / scale + low, lambda y: (y - low) * scale
+    axes.secondary_yaxis("right", there_and_back).set_ylabel("w(x)", color="0.4")
     if offer is not None:
         offered = [point in offer for point in x]
         axes.fill_between(
             units(x), v, where=offered, color=OFFER_COLOUR, alpha=0.3, linewidth=0, label="offer"
         )
-    left, right = units(instance.optimum().assortment.to_array()).T
-    level = np.full(len(left), -0.06 * top)
-    axes.hlines(level, left, right, color=OPTIMUM_COLOUR, linewidth=6, label="optimum")
+    starts, ends = units(instance.optimum().assortment.to_array()).T
+    level = np.full(len(starts), -0.06 * top)
+    axes.hlines(level, starts, ends, color=OPTIMUM_COLOUR, linewidth=6, label="optimum")
     if purchases is not None:
         height = np.full(len(purchases), 0.04 * top)
         axes.plot(units(purchases), height, "|", color=PURCHASE_COLOUR, label="purchases")
     axes.set(xlim=instance.value_range, ylim=(-0.12 * top, 1.08 * top))
     axes.set(xlabel="product x", ylabel="v(x)")
-    axes.legend(
-        loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=3.2, ncols=5, frameon=False
-    )
+
+
+def _draw_stack(axes: Axes, stack: Stack, offer: Any, purchases: Any) -> None:
+    if purchases is not None:
+        raise ValueError("purchases belong to one type or stage: draw one of instance.instances")
+    count, units = len(stack.instances), stack.to_units
+    v = [each.preference(plot_points(301)) for each in stack.instances]
+    extent = (*stack.value_range, -0.5, count - 0.5)
+    axes.imshow(v, extent=extent, aspect="auto", interpolation="nearest", **_shades(np.max(v)))
+    rows, spans = [], list[tuple[float, float]]()
+    for row, best in enumerate(stack.optimum().each):
+        rows += [row] * len(best.assortment.intervals)
+        spans += best.assortment.intervals
+    width = min(60 / count, 3.0)
+    starts, ends = units(np.reshape(spans, (-1, 2))).T
+    axes.hlines(rows, starts, ends, color=OPTIMUM_COLOUR, linewidth=width)
+    axes.fill([], [], color="0.5", label="preference v")
+    axes.plot([], [], color=OPTIMUM_COLOUR, linewidth=3, label="optimum")
+    for i, span in enumerate(offer.intervals if offer else ()):
+        axes.axvspan(*units(span), color=OFFER_COLOUR, alpha=0.25, label=None if i else "offer")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="product x", ylabel=next(iter(stack.state(0))))
+
+
+def _shades(highest: float) -> dict[str, Any]:
+    """From white to a grey that lines still stand out on."""
+    return {"cmap": "Greys", "vmin": 0, "vmax": 1.5 * highest or 1, "origin": "lower"}
+
+
+_DRAWINGS: dict[str, Callable[..., None]] = {
+    "plain": _draw_line,
+    "contextual": _draw_stack,
+    "drifting": _draw_stack,
+}

@@ -91,6 +91,8 @@ class Problem:
         horizon: the number of customers in an episode.
         v_max: an upper bound on the unknown preference function.
         action_space: converts between assortments and actions.
+        contexts: a row of features for each type of customer; None if customers are alike.
+        drifts: whether v may change with time.
     """
 
     revenue: RevenueCurve
@@ -98,6 +100,23 @@ class Problem:
     horizon: int
     v_max: float
     action_space: IntervalUnion
+    contexts: Floats | None = None
+    drifts: bool = False
+
+    @property
+    def dimensions(self) -> int:
+        """How many attributes a product has."""
+        return 1
+
+    @property
+    def features(self) -> int:
+        """How many numbers of context end each observation."""
+        return 0 if self.contexts is None else self.contexts.shape[1]
+
+    @property
+    def kind(self) -> str:
+        """``"plain"``, as in the paper; or ``"contextual"``, ``"drifting"`` or ``"cube"``."""
+        return "contextual" if self.features else "drifting" if self.drifts else "plain"
 
     def level_action(self, level: float) -> Floats32:
         """The action that offers ``revenue.level_set(level)``, many times faster than encoding."""

@@ -11,14 +11,12 @@ from gymnasium.utils.seeding import np_random
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from .assortment import Assortment
 from .catalog import InstanceLike
 from .engine.batch import Batch
 from .engine.dynamics import step_info
 from .engine.frames import Renderer, Scene
 from .engine.settings import NEEDS_RESET, RECENT_CUSTOMERS, Settings
 from .env import ContinuousAssortmentEnv
-from .instance import Instance
 from .numerics.compiled import Booleans, Floats, Floats32, Integers
 from .numerics.offers import as_float32
 from .problem import Problem
@@ -76,14 +74,19 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         self._rngs: list[Any] = [None] * self.num_envs
         self._started = False
         self._ended = np.zeros(self.num_envs, dtype=bool)
-        self._observations = np.zeros((self.num_envs, 2), np.float32)
+        self._observations = self._batch.openings.copy()
         self._all_true = np.ones((len(_MASKS), self.num_envs), dtype=bool)
         self._recent: deque[Floats32] = deque(maxlen=RECENT_CUSTOMERS)
 
     @property
-    def instances(self) -> tuple[Instance, ...]:
+    def instances(self) -> tuple[Any, ...]:
         """Each env's true market, for evaluation."""
         return tuple(self._batch.instances)
+
+    @property
+    def states(self) -> Integers:
+        """The number of each env's next type or stage, for evaluation; else 0."""
+        return self._batch.states.copy()
 
     @property
     def problem(self) -> Problem:
@@ -113,7 +116,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
                 self._rngs[i], _ = np_random(seeds[i])
         self._restart(mask, options)
         self._started = True
-        self._observations = np.where(mask[:, None], np.float32(0), self._observations)
+        self._observations = np.where(mask[:, None], self._batch.openings, self._observations)
         info = step_info(*(np.zeros(self.num_envs, kind) for kind in (float,) * 4 + (bool,)))
         return self._observations.copy(), _masked(info, mask)
 
@@ -129,12 +132,14 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         observations, rewards, info = self._batch.step(as_float32(actions, shape), waiting, strides)
         if any_waiting:
             self._restart(waiting)
+            observations[waiting] = self._batch.openings[waiting]
         truncated = self._batch.customers >= self._limit
         self._ended = truncated.copy()
         final = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and np.count_nonzero(truncated):
             final = _take_final_step(observations, info, truncated)
             self._restart(truncated)
+            observations[truncated] = self._batch.openings[truncated]
         self._observations = observations
         if self.render_mode is not None:
             self._recent.append(observations)
@@ -163,12 +168,9 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         self._ended = self._ended & ~mask
 
     def _scene(self, i: int) -> Scene:
-        batch = self._batch
-        customers = int(batch.customers[i])
+        customers = int(self._batch.customers[i])
         recent = list(self._recent)[-customers:] if customers else []
-        purchases = [float(step[i, 1]) for step in recent if step[i, 0]]
-        offer = Assortment(batch.offers[i, : batch.intervals[i], :2].tolist())
-        return Scene(batch.instances[i], offer, purchases, customers, float(batch.regrets[i]))
+        return self._batch.scene(i, [step[i] for step in recent])
 
 
 def _masked(info: dict[str, Any], mask: Booleans) -> dict[str, Any]:
@@ -179,7 +181,7 @@ def _masked(info: dict[str, Any], mask: Booleans) -> dict[str, Any]:
 def _take_final_step(
     observations: Floats32, info: dict[str, Any], ended: Booleans
 ) -> dict[str, Any]:
-    """Move the ended envs' last step into the ``final_`` entries, leaving a reset's zeros."""
+    """Move the ended envs' last step into the ``final_`` entries, leaving zeros."""
     final_observations = np.full(len(ended), None, dtype=object)
     for i in np.flatnonzero(ended):
         final_observations[i] = observations[i].copy()

@@ -1,14 +1,16 @@
 """Ways to ask many agents for their offers, and to tell them what happened."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from contassort_env import IntervalUnion
+from contassort_env import IntervalUnion, Problem
 from contassort_env.engine.dynamics import NO_PURCHASE
 from contassort_env.numerics.compiled import Booleans, Floats, Floats32
 from contassort_env.spaces import as_action
 
+from ..base import Desk
 from .holder import HoldingAgent
 from .rule import RuleAgent
 
@@ -20,23 +22,27 @@ class Crew:
 
     def __init__(self, size: int, space: IntervalUnion) -> None:
         self.members: list[Any] = [None] * size
+        self._desks: list[Any] = [None] * size
         self._space, self.actions = space, np.zeros((size, *space.shape), np.float32)
 
-    def seat(self, i: int, agent: Any) -> None:
+    def seat(self, i: int, agent: Any, problem: Problem) -> None:
         """Put a fresh agent in env ``i``."""
-        self.members[i] = agent
+        self.members[i], self._desks[i] = agent, Desk(agent, problem)
 
-    def propose(self, active: Booleans) -> None:
+    def propose(self, active: Booleans, contexts: Callable[[], Floats32]) -> None:
         """Bring ``actions`` up to date for the active envs."""
+        shown = contexts()
         for i in np.flatnonzero(active).tolist():
-            self.actions[i] = as_action(self.members[i].act(), self._space)
+            self.actions[i] = as_action(self._desks[i].act(shown[i]), self._space)
 
     def learn(
         self, played: Floats32, observations: Floats32, rewards: Floats, active: Booleans
     ) -> None:
         """Tell the active envs' agents of one customer each."""
         for i in np.flatnonzero(active).tolist():
-            self.members[i].update(played[i].copy(), observations[i].copy(), float(rewards[i]))
+            (self._desks[i] or self.members[i]).update(
+                played[i].copy(), observations[i].copy(), float(rewards[i])
+            )
 
     def _own(self, played: Floats32, active: Booleans) -> Booleans:
         return active & (played == self.actions).all(axis=1)
@@ -50,7 +56,7 @@ class RuleCrew(Crew):
         self._records: Any = None
         self._data = np.zeros((size, 0))
 
-    def seat(self, i: int, agent: RuleAgent) -> None:
+    def seat(self, i: int, agent: RuleAgent, problem: Problem) -> None:
         if self._records is None:
             self._records = np.zeros(len(self.members), agent._records.dtype)
         if (missing := len(agent._data) - self._data.shape[1]) > 0:
@@ -60,7 +66,7 @@ class RuleCrew(Crew):
         self.members[i] = agent
         self._share(i)
 
-    def propose(self, active: Booleans) -> None:
+    def propose(self, active: Booleans, contexts: Callable[[], Floats32]) -> None:
         starved = np.ones(len(self.members), dtype=bool)
         while starved.any():
             self.members[0]._rule.propose_all(self._records, self._data, self.actions, starved)
@@ -103,10 +109,10 @@ class HoldingCrew(Crew):
         self._log = np.empty((size, _LOGGED_STEPS))
         self._logged, self._left = np.zeros((2, size), dtype=np.int64)
 
-    def seat(self, i: int, agent: HoldingAgent) -> None:
+    def seat(self, i: int, agent: HoldingAgent, problem: Problem) -> None:
         self.members[i], self._logged[i], self._left[i] = agent, 0, 0
 
-    def propose(self, active: Booleans) -> None:
+    def propose(self, active: Booleans, contexts: Callable[[], Floats32]) -> None:
         for i in np.flatnonzero(active & (self._left <= 0)).tolist():
             self._hand_over(i)
             self.actions[i], self._left[i] = (
@@ -140,10 +146,10 @@ class ScriptedCrew(Crew):
         self._script = np.empty((size, self._ahead, *space.shape), np.float32)
         self._position = np.zeros(size, dtype=np.int64)
 
-    def seat(self, i: int, agent: Any) -> None:
+    def seat(self, i: int, agent: Any, problem: Problem) -> None:
         self.members[i], self._position[i] = agent, self._ahead
 
-    def propose(self, active: Booleans) -> None:
+    def propose(self, active: Booleans, contexts: Callable[[], Floats32]) -> None:
         for i in np.flatnonzero(active & (self._position == self._ahead)).tolist():
             self._script[i], self._position[i] = self.members[i]._next_offers(self._ahead), 0
         self.actions[active] = self._script[active, self._position[active]]

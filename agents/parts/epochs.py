@@ -62,7 +62,7 @@ class EpochAgent(BinnedAgent):
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Count a sale, or end the epoch. Any offer will do; a part of a bin counts as such."""
-        x, space = purchase_in(observation), self.problem.action_space
+        x, space = purchase_in(observation, self._features), self.problem.action_space
         if type(action) is not np.ndarray:
             action = self._offer() if action is None else as_action(action, space)
         is_own = self._is_ready and action.tobytes() == self._action.tobytes()
@@ -82,5 +82,5 @@ class EpochAgent(BinnedAgent):
         if hasattr(type(self), "_weights"):
             raise TypeError("_weights is no longer called: write act() with problem.best_bins()")
         # Planning within `update` saves a call, but a subclass may yet change a parameter.
-        self._plans_ahead = is_ours(type(self))
+        self._plans_ahead, self._features = is_ours(type(self)), self.problem.features
         self._begin_with_rows(ROWS + own_rows, extra, limit=self._limit, epochs=0, **numbers)

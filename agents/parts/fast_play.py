@@ -36,7 +36,7 @@ def play_fast(
     if not isinstance(agent, RuleAgent | HoldingAgent) or not is_unchanged(type(agent)):
         return None
     if isinstance(agent, HoldingAgent):
-        return _play_in_blocks(agent, episode, stops)
+        return _play_in_blocks(agent, episode, stops) if agent.problem.kind == "plain" else None
     if episode.watchers:
         return None
     state, agent._is_ready = (agent._records, agent._data, agent._action), False

@@ -13,10 +13,14 @@ from contassort_env.spaces import as_action
 _REMEMBERED_OFFERS = 100_000
 
 
-def purchase_in(observation: Any) -> float:
-    """The x that was bought, or ``NO_PURCHASE``. Refuses anything but ``[purchased, x]``."""
+def purchase_in(observation: Any, features: int = 0) -> float:
+    """The x that was bought, or ``NO_PURCHASE``.
+
+    Refuses anything but ``[purchased, x]``, with or without a context of so many features.
+    """
     try:
-        purchased, x = observation.tolist() if hasattr(observation, "tolist") else observation
+        numbers = observation.tolist() if hasattr(observation, "tolist") else observation
+        purchased, x = numbers[:2] if features and len(numbers) == 2 + features else numbers
         if purchased == 0 and not x > 0 and not x < 0:
             return NO_PURCHASE
         if purchased == 1 and 0 <= x <= 1:

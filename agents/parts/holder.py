@@ -15,7 +15,7 @@ class HoldingAgent(Agent):
 
     def start(self) -> None:
         """Begin with no customers."""
-        self._tally = Tally(self.problem.action_space)
+        self._tally = Tally(self.problem.action_space, self.problem.features)
         self._planner = Planner(self.problem)
         self._next_plan = 0
 

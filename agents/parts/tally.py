@@ -15,9 +15,9 @@ _COARSEST, _FINEST = 120, 3840
 class Tally:
     """For each cell, the sales in it and the non-buyers who were shown it."""
 
-    def __init__(self, space: IntervalUnion) -> None:
+    def __init__(self, space: IntervalUnion, features: int = 0) -> None:
         self.customers = self.passes = 0
-        self._space = space
+        self._space, self._features = space, features
         self._sales, self._exposure = np.zeros((2, _FINEST))
         self._action_bytes, self._offer = b"", Assortment()
         self._unbooked_passes = 0
@@ -25,7 +25,7 @@ class Tally:
 
     def record(self, action: Floats32, observation: Floats32) -> None:
         """Count one customer. An offer is decoded only when it changes."""
-        x = purchase_in(observation)
+        x = purchase_in(observation, self._features)
         self._show(action)
         self.customers += 1
         self._last_bought = x != NO_PURCHASE

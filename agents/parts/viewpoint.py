@@ -36,11 +36,16 @@ class Viewpoint:
         """Whether the period is over."""
         return self._served >= self._period_end
 
-    def observation(self) -> Floats32:
+    def features_in(self, space: Any) -> int:
+        """How many features of context an observation space of these wrappers has."""
+        return space.shape[0] - (self._view.space.shape[0] if self._view else 2)
+
+    def observation(self, context: Floats32) -> Floats32:
         """What the wrapped env would show now."""
         if self._view:
-            return self._view(self._counts.now, [self._problem])[0]
-        return np.array((0, 0) if self._last == NO_PURCHASE else (1, self._last), np.float32)
+            return self._view(self._counts.now, [self._problem], context[None])[0]
+        purchase = (0, 0) if self._last == NO_PURCHASE else (1, self._last)
+        return np.array([*purchase, *context], np.float32)
 
     def begin_period(self, choice: Any) -> Floats32:
         """The action that the market would get for the policy's choice."""
@@ -53,7 +58,7 @@ class Viewpoint:
 
     def record(self, action: Any, observation: Any) -> None:
         """Count one customer."""
-        self._last = purchase_in(observation)
+        self._last = purchase_in(observation, self._problem.features)
         self._served += 1
         if self._view:
             space = self._problem.action_space

@@ -12,7 +12,6 @@ from contassort_env.support.checks import finite_number
 from ..base import Seed
 from .online import OnlineLearner
 
-_CONSTANT = np.zeros((1, 1), dtype=np.float32)
 _SHARED: dict[str, Any] = {
     "learning_rate": 1e-2,
     "buffer_size": 100_000,
@@ -32,20 +31,20 @@ class OffPolicyLearner(OnlineLearner):
     def _batch_size(self) -> int:
         return self.model.train_freq.frequency
 
-    def _draw_batch(self) -> tuple[Floats32, ...]:
+    def _draw_batch(self, inputs: Floats32) -> tuple[Floats32, ...]:
         model = self.model
-        shape = (self._batch_size, self.bins)
+        shape = (len(inputs), *(self._scores.space.shape or ()))
         if model.num_timesteps < model.learning_starts:
             scores = self.rng.uniform(-1, 1, shape)
         else:
-            scores, _ = model.predict(_CONSTANT.repeat(shape[0], axis=0), deterministic=False)
+            scores, _ = model.predict(inputs, deterministic=False)
             scores = scores + self.noise * self.rng.standard_normal(shape)
         return (scores.clip(-1, 1).astype(np.float32),)
 
-    def _train(self, rewards: Floats32, *drawn: Floats32) -> None:
+    def _train(self, rewards: Floats32, inputs: Floats32, *drawn: Floats32) -> None:
         model, not_done = self.model, np.zeros(1)
-        for scores, reward in zip(drawn[0], rewards, strict=True):
-            model.replay_buffer.add(_CONSTANT, _CONSTANT, scores, reward, not_done, [{}])
+        for seen, scores, reward in zip(inputs[:, None], drawn[0], rewards, strict=True):
+            model.replay_buffer.add(seen, seen, scores, reward, not_done, [{}])
         steps = len(rewards) if model.gradient_steps < 0 else model.gradient_steps
         if steps and model.num_timesteps >= model.learning_starts:
             model.train(gradient_steps=steps, batch_size=model.batch_size)

@@ -18,14 +18,14 @@ class OnPolicyLearner(OnlineLearner):
     def _batch_size(self) -> int:
         return self.model.n_steps
 
-    def _draw_batch(self) -> tuple[Floats32, ...]:
-        return tuple(part.numpy() for part in self.model.policy(torch.zeros(self._batch_size, 1)))
+    def _draw_batch(self, inputs: Floats32) -> tuple[Floats32, ...]:
+        return tuple(part.numpy() for part in self.model.policy(torch.as_tensor(inputs)))
 
-    def _train(self, rewards: Floats32, *drawn: Floats32) -> None:
+    def _train(self, rewards: Floats32, inputs: Floats32, *drawn: Floats32) -> None:
         buffer = self.model.rollout_buffer
         buffer.reset()
         buffer.actions[:, 0], buffer.values[:], buffer.log_probs[:, 0] = drawn
-        buffer.rewards[:, 0], buffer.full = rewards, True
+        buffer.observations[:, 0], buffer.rewards[:, 0], buffer.full = inputs, rewards, True
         buffer.compute_returns_and_advantage(torch.as_tensor(buffer.values[-1]), np.zeros(1))
         self.model.train()
 

@@ -2,8 +2,10 @@
 
 import copy
 import inspect
+import math
 from abc import abstractmethod
 from collections import deque
+from itertools import islice
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -19,6 +21,7 @@ from contassort_env.support.checks import MAX_BINS, whole_number
 from contassort_env.wrappers.action_maps import Scores, intervals_for_bins
 
 from ..base import Seed
+from ..parts.customer_types import CustomerTypes
 from ..parts.feedback import OwnOffers
 from .torch_agent import TorchAgent
 
@@ -40,17 +43,17 @@ _HONOURED = {
 class _SpacesOnly(gym.Env[Any, Any]):
     """Stable-Baselines3 reads its spaces from an env; this one is never stepped."""
 
-    def __init__(self, action_space: gym.Space[Any]) -> None:
+    def __init__(self, action_space: gym.Space[Any], inputs: int) -> None:
         self.action_space = action_space
-        self.observation_space = gym.spaces.Box(0.0, 1.0, (1,), np.float32)
+        self.observation_space = gym.spaces.Box(-1.0, 1.0, (inputs,), np.float32)
 
 
 class OnlineLearner(TorchAgent):
     """A Stable-Baselines3 model that scores bins and trains only on the customers it serves.
 
     Customers are independent, so the last purchase says nothing about the next. The model
-    therefore sees a constant observation and has gamma 0, and a whole batch of offers can be
-    drawn from it at once.
+    therefore has gamma 0 and sees only the context z, as 2z − 1, or a constant if there is none.
+    So a whole batch of offers can be drawn from it at once.
 
     Args:
         bins: the number of bin scores.
@@ -85,27 +88,29 @@ class OnlineLearner(TorchAgent):
         self._require_intervals(intervals_for_bins(self.bins))
         self._scores = Scores(self.problem.action_space, self.bins)
         self._revenue_scale = max(map(abs, self.problem.revenue.range)) or 1.0
-        self._drawn: deque[tuple[Floats32, Draw]] = deque()
+        contexts, self._types = self.problem.contexts, CustomerTypes(self.problem)
+        inputs = np.zeros((1, 1)) if contexts is None else 2 * contexts - 1
+        self._inputs = dict[int | None, Floats32](enumerate(inputs.astype(np.float32)))
+        self._inputs[None] = np.zeros(inputs.shape[1], np.float32)
+        self._drawn: dict[int | None, deque[tuple[Floats32, Draw]]] = {}
         self._offers = OwnOffers(type(self).__name__, self.problem.action_space)
         self._answers: list[tuple[Draw, float]] = []
         with self._own_randomness():
             # The model writes into the dictionaries that it is given.
-            env, settings = _SpacesOnly(self._scores.space), copy.deepcopy(self._settings)
+            env = _SpacesOnly(self._scores.space, inputs.shape[1])
+            settings = copy.deepcopy(self._settings)
             self.model = self.algorithm("MlpPolicy", env, device="cpu", **settings)
         logs = self.model.verbose, self.model.tensorboard_log
         self.model.set_logger(
             configure_logger(*logs, type(self).__name__) if any(logs) else Logger(None, [])
         )
 
-    def act(self) -> Floats32:
+    def act(self, context: Floats32 | None = None) -> Floats32:
         """A new draw from the policy. Any number of offers may await their feedback."""
-        if not self._drawn:
-            with self._own_randomness(), torch.no_grad():
-                self.model.policy.set_training_mode(False)
-                columns = self._draw_batch()
-            actions = self._scores(columns[0].clip(-1, 1), self._batch_size)
-            self._drawn.extend(zip(actions, zip(*columns, strict=True), strict=True))
-        action, draw = self._drawn.popleft()
+        number = self._types.number(context)
+        if not self._drawn.get(number):
+            self._draw_for(number)
+        action, draw = self._drawn[number].popleft()
         return self._offers.made(action, draw)
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
@@ -126,15 +131,29 @@ class OnlineLearner(TorchAgent):
         self._answers.clear()
         self._drawn.clear()
 
+    def _draw_for(self, number: int | None) -> None:
+        """Draw a batch's offers ahead: for all types at once, or for one that has run out."""
+        types: Any = [number] if number is None or self._drawn else range(len(self._inputs) - 1)
+        each = self._batch_size
+        if number is not None:
+            each = math.ceil(each / (len(self._inputs) - 1))
+        inputs = np.repeat([self._inputs[k] for k in types], each, axis=0)
+        with self._own_randomness(), torch.no_grad():
+            self.model.policy.set_training_mode(False)
+            columns = self._draw_batch(inputs)
+        actions = self._scores(columns[0].clip(-1, 1), len(inputs))
+        drawn = zip(actions, zip(inputs, *columns, strict=True), strict=True)
+        self._drawn |= {k: deque(islice(drawn, each)) for k in types}
+
     @property
     @abstractmethod
     def _batch_size(self) -> int:
         """The customers between two training steps."""
 
     @abstractmethod
-    def _draw_batch(self) -> tuple[Floats32, ...]:
-        """Bin scores for a batch of customers, then whatever else training needs of each."""
+    def _draw_batch(self, inputs: Floats32) -> tuple[Floats32, ...]:
+        """Bin scores for each of the model's inputs, then whatever else training needs of each."""
 
     @abstractmethod
-    def _train(self, rewards: Floats32, *drawn: Floats32) -> None:
+    def _train(self, rewards: Floats32, inputs: Floats32, *drawn: Floats32) -> None:
         """Learn from a batch of rewards, given what was drawn for them."""

@@ -14,7 +14,7 @@ from contassort_env.numerics.compiled import Floats32
 from contassort_env.wrappers.action_maps import TooFewIntervals
 from contassort_env.wrappers.recipe import Recipe
 
-from ..base import AssumptionWarning, Seed
+from ..base import AssumptionWarning, Seed, UnsuitableProblem
 from ..parts.viewpoint import Viewpoint
 from .model_file import policy_advice, read_policy
 from .torch_agent import TorchAgent
@@ -63,14 +63,23 @@ class Trained(TorchAgent):
             self._viewpoint = Viewpoint(self._recipe, self.problem)
         except TooFewIntervals as error:
             self._require_intervals(error.intervals_needed)
+        self._features = self._viewpoint.features_in(self._policy.observation_space)
+        if self._features not in (0, self.problem.features):
+            raise UnsuitableProblem(
+                f"the model was trained on contexts of {self._features} features, but this "
+                f"market's have {self.problem.features}"
+            )
         self._state, self._is_first = None, True
 
-    def act(self) -> Floats32:
-        """Ask the model, unless its last offer still stands."""
+    def act(self, context: Floats32 | None = None) -> Floats32:
+        """Ask the model, unless its last offer still stands. One trained blind stays so."""
         if self._viewpoint.must_choose:
+            z = np.array(context if self._features and context is not None else (), np.float32)
+            if z.size != self._features:
+                raise ValueError("this model needs the context: call act(observation[2:])")
             with nullcontext() if self._deterministic else self._own_randomness():
                 choice, self._state = self._policy.predict(
-                    self._viewpoint.observation(),
+                    self._viewpoint.observation(z.ravel()),
                     state=self._state,
                     episode_start=np.array([self._is_first]),
                     deterministic=self._deterministic,

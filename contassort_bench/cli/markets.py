@@ -38,18 +38,13 @@ def solve_command(
     """
     from contassort_env import ContinuousAssortmentEnv
 
-    from ..support.units import in_units, spell
+    from .solutions import solution
 
     market = ContinuousAssortmentEnv(instance, capacity, instance_seed=instance_seed).instance
     if single_interval and max_intervals not in (None, 1):
         raise ValueError("--single-interval means --max-intervals 1; give only one of them")
-    best = market.best_single_interval() if single_interval else market.optimum(max_intervals)
-    intervals = in_units(market, best.assortment)
-    if as_json:
-        print(json.dumps({"expected_revenue": best.revenue, "intervals": intervals}))
-    else:
-        print(f"Best offer at capacity {market.capacity:g}: {spell(intervals)}")
-        print(f"Expected revenue per customer: {best.revenue:.10g}")
+    found = solution(market, 1 if single_interval else max_intervals)
+    print(json.dumps(found.data) if as_json else found.text)
 
 
 def fit_command(

@@ -48,11 +48,17 @@ def _anchor_value(value: Any, folder: Path, key: str) -> Any:
         return [_anchor_value(item, folder, key) for item in value]
     if not isinstance(value, str):
         return value
+    if key == "agent" and (agent := anchor_agent(value, folder)) != value:
+        return _as_written(agent, value) if isinstance(agent, str) else agent
     is_model = key == "model" and value.endswith(".zip")
     if not is_model and not (_LIKE_A_PATH.search(value) and _exists(value, folder)):
         return value
-    path = WrittenPath(os.path.abspath(folder / value))
-    path.written = value
+    return _as_written(os.path.abspath(folder / value), value)
+
+
+def _as_written(anchored: str, written: str) -> WrittenPath:
+    path = WrittenPath(anchored)
+    path.written = written
     return path
 
 

@@ -3,7 +3,7 @@
 import inspect
 import os
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 from contassort_env.support.copies import own_copies
 
 from ..policy import Policy
+from ..support.our_agents import agents
 from .bundle import Bundle
 from .entry import Entry, agent_class
 from .fingerprint import as_data, digest
@@ -66,6 +67,8 @@ def _freeze(entry: Entry, label: str) -> Entrant:
     parameters = {name: _plain(value) for name, value in entry.parameters.items()}
     if kind is Policy:
         return _freeze_policy(frozen(parameters["policy"]), entry.scope, label)
+    if issubclass(kind, agents.copies.Copies):
+        return _freeze_copies(entry, parameters, label)
     if entry.target == "trained":
         model: Any = parameters.get("model")
         if isinstance(model, str | os.PathLike):
@@ -76,6 +79,11 @@ def _freeze(entry: Entry, label: str) -> Entrant:
             )
         else:
             parameters["model"] = essence(model)
+    return _freeze_agent(entry, parameters, label)
+
+
+def _freeze_agent(entry: Entry, parameters: dict[str, Any], label: str) -> Entrant:
+    kind = agent_class(entry.target)
     # Naming a built-in class lets the survey see whether it has been patched.
     value = (entry.target, parameters, kind)
     bundle = Bundle.of(value, entry.scope)
@@ -89,6 +97,34 @@ def _freeze(entry: Entry, label: str) -> Entrant:
         configuration = {"parameters": {name: _described(item) for name, item in values.items()}}
         configuration |= _identity(entry.target, kind, values, bundle)
     return Entrant(label, bundle, configuration, our_source_digest(kind))
+
+
+def _freeze_copies(entry: Entry, parameters: dict[str, Any], label: str) -> Entrant:
+    """``grouped`` or ``restarting``, whose runs also depend on the agent that they copy."""
+    own = inspect.signature(agent_class(entry.target)).parameters
+    if "agent" not in own:  # a user's subclass has chosen it
+        return _freeze_agent(entry, parameters, label)
+    named = parameters.get("agent", own["agent"].default)
+    passed_on = {name: value for name, value in parameters.items() if name not in own}
+    copied = Entry.parse(
+        (dict(named) if isinstance(named, Mapping) else {"name": named}) | passed_on
+    )
+    if copied.target is Policy or copied.sweep:
+        raise ValueError(f"{label}: agent must be one agent, not a Policy or a sweep")
+    inner = _freeze(copied, label)
+    with inner.opened() as (_, settled):
+        resolved = {"agent": {"name": copied.target} | settled}
+    resolved |= {
+        name: value for name, value in parameters.items() if name in own.keys() - {"agent"}
+    }
+    outer = _freeze_agent(replace(entry, scope=copied.scope), resolved, label)
+    shown = _described(copied.parameters) | outer.configuration["parameters"]
+    shown["agent"] = copied.name
+    configuration = outer.configuration | {"parameters": shown, "copies": inner.configuration}
+    if not inner.is_built_in:
+        configuration.setdefault("code", inner.configuration["code"])
+    source = digest(outer.source.encode(), inner.source.encode())
+    return Entrant(label, outer.bundle, configuration, source)
 
 
 def _freeze_policy(policy: Policy, scope: Scope, label: str) -> Entrant:

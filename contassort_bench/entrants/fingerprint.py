@@ -12,6 +12,7 @@ import cloudpickle
 import numpy as np
 
 from contassort_env import Assortment, Instance, catalog
+from contassort_env.market import Market
 
 from .pickler import is_by_value
 from .survey import Survey
@@ -52,9 +53,9 @@ def as_data(value: Any) -> Any:
         return [as_data(item) for item in value]
     if isinstance(value, Assortment):
         return as_data(value.intervals)
-    if isinstance(value, Instance):
-        table = value.digest()[:20]
-        return {"table": table, "v_max": value.v_max, "value_range": list(value.value_range)}
+    if isinstance(value, Market):
+        table, kind = value.digest()[:20], {} if value.kind == "plain" else {"kind": value.kind}
+        return {"table": table, "v_max": value.v_max, "value_range": list(value.value_range)} | kind
     if isinstance(value, partial):
         return [as_data(part) for part in (value.func, value.args, value.keywords)]
     if inspect.isfunction(value) and value in _CATALOGUE_DRAWS:

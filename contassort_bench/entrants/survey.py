@@ -21,7 +21,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numba.extending import is_jitted
 
-from contassort_env import Instance
+from contassort_env.market import Market, defining_parts
 
 from .bytecode import Import, reach_of
 from .origins import UNKEYED, Origin, Unidentifiable, library_digest, origin_of, origin_of_path
@@ -181,10 +181,8 @@ class Survey:
             return kind.__name__, repr(value.dtype), value.shape, data
         if issubclass(kind, getattr(sys.modules.get("torch"), "Tensor", ())):
             return kind, value.requires_grad, value.detach().cpu().numpy()
-        if isinstance(value, Instance):  # without the optimum, which it fills in lazily
-            return "instance", *sorted(
-                item for item in vars(value).items() if item[0] not in ("_optimum", "_best_revenue")
-            )
+        if isinstance(value, Market):
+            return "instance", *sorted(defining_parts(value).items())
         if isinstance(value, Enum):
             if is_by_value(kind) and not all(name.startswith("_") for name in vars(value)):
                 raise Unidentifiable(

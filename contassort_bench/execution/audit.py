@@ -29,6 +29,11 @@ class CellRuns:
         return self.agent["name"], self.agent.get("code")
 
     @property
+    def market_kind(self) -> str:
+        """The market's ``kind``."""
+        return self.configuration.get("market", {}).get("instance", {}).get("kind", "plain")
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """The parameters as table cells: lists, files and objects become short texts."""
         return {name: _as_cell(value) for name, value in self.agent["parameters"].items()}

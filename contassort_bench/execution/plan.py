@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from contassort_env import ContinuousAssortmentEnv, Instance
+from contassort_env import ContinuousAssortmentEnv
 from contassort_env.catalog import SUITE, resolve
+from contassort_env.engine.episode import episode_of
+from contassort_env.market import Market
 from contassort_env.numerics.functions import plot_points
 
 from ..entrants.bundle import Bundle
@@ -34,7 +36,7 @@ class Description:
 
     label: str
     condition: Condition
-    first: Instance
+    first: Market
     configuration: dict[str, Any]
     preference: list[float]
 
@@ -156,12 +158,12 @@ def _listed(experiment: Experiment) -> Iterator[tuple[str, Any, Sequence[float |
 def _conditions(experiment: Experiment) -> Iterator[Description]:
     for label, instance, capacities in _listed(experiment):
         source, family = resolve(instance), None
-        if not isinstance(source, Instance):
+        if not isinstance(source, Market):
             bundle = Bundle.of(source, scope := Scope())
             with scope.entered():
                 family = uuid.uuid4().hex if bundle.doubt else as_data(source)
         for capacity in capacities:
-            if isinstance(source, Instance):
+            if isinstance(source, Market):
                 first = source.with_capacity(capacity or source.capacity)
                 first.optimum()  # solved once here, not in every run
                 bundle = Bundle.of(first, Scope())
@@ -174,7 +176,8 @@ def _conditions(experiment: Experiment) -> Iterator[Description]:
 
 
 def _described(label: str, condition: Condition, family: Any) -> Description:
-    first = condition.make_env(0).instance
+    env = condition.make_env(0)
+    first, last_met = env.instance, episode_of(env).met_by(condition.horizon - 1)
     configuration = {
         "instance": as_data(first),
         "capacity": condition.capacity,
@@ -184,7 +187,7 @@ def _described(label: str, condition: Condition, family: Any) -> Description:
     if family is not None:
         configuration["instance_seed"] = condition.instance_seed
         configuration["family"] = family
-    preference = [float(f"{v:.4g}") for v in first.preference(plot_points(201))]
+    preference = [float(f"{v:.4g}") for v in last_met.preference(plot_points(201))]
     return Description(label, condition, first, configuration, preference)
 
 

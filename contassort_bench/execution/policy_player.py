@@ -9,6 +9,7 @@ import numpy as np
 
 from contassort_env import ContinuousAssortmentEnv, IntervalUnion
 from contassort_env.engine.episode import episode_of
+from contassort_env.wrappers import without_context
 from contassort_env.wrappers.action_maps import TooFewIntervals
 from contassort_env.wrappers.layers import layers
 from contassort_env.wrappers.recipe import Recipe
@@ -25,8 +26,12 @@ class PolicyPlayer:
         model, marked = policy.model, Recipe.marked_on(policy.model)
         if wanted := policy.max_intervals:
             self._require_intervals(int(wanted))
+        wrap = policy.wrap or (marked.apply if marked else lambda env: env)
         try:
-            self._env = (policy.wrap or (marked.apply if marked else lambda env: env))(market)
+            self._env = wrap(market)
+            seen = getattr(model, "observation_space", None)
+            if market.problem.features and seen not in (None, self._env.observation_space):
+                self._env = wrap(without_context(market))  # it may have been trained blind
         except TooFewIntervals as error:
             if wanted:
                 raise

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from contassort_env import Instance
-from contassort_env.problem import RevenueCurve
-from contassort_env.support.checks import MAX_BINS
+from contassort_env.market import Market
+from contassort_env.mnl import profile_of
+from contassort_env.numerics.compiled import Floats
 
 from ..entrants.entrant import enter
 from ..entrants.entry import Entry
@@ -86,14 +86,14 @@ def changed_inputs(cell: Cell, source: str, store: Store) -> dict[str, str | Non
     return changes
 
 
-def signature(instance: Instance) -> list[list[float]]:
+def signature(market: Market) -> list[list[float]]:
     """Weighted sums of v and of w, which rounding hardly moves and any real change does."""
-    weights = np.sin(np.outer(np.sqrt([2, 3, 5, 7]), np.arange(MAX_BINS) ** 2.0))
-    revenues = RevenueCurve(instance.revenue, instance.breakpoints).bin_means(MAX_BINS) / MAX_BINS
-    return [
-        [float(np.abs(values).sum()), *(weights * values).sum(axis=1).tolist()]
-        for values in (instance.bin_masses(MAX_BINS), revenues)
-    ]
+    return [_weighted_sums(values) for values in profile_of(market)]
+
+
+def _weighted_sums(values: Floats) -> list[float]:
+    weights = np.sin(np.outer(np.sqrt([2, 3, 5, 7]), np.arange(len(values)) ** 2.0))
+    return [float(np.abs(values).sum()), *(weights * values).sum(axis=1).tolist()]
 
 
 def _as_the_folder_knows_it(job: Job, stored: Sequence[Cell], store: Store) -> dict[str, Any]:
@@ -120,7 +120,9 @@ def _is_the_same_market(job: Job, cells: Sequence[Cell], store: Store) -> bool:
         return False
     if then := store.configuration(cells[0]).get("signature"):
         now = np.array(signature(job.about.first))
-        return bool((np.abs(now - then) <= 1e-11 * now[:, :1]).all())
+        return now.shape == np.shape(then) and bool(
+            (np.abs(now - then) <= 1e-11 * now[:, :1]).all()
+        )
     # Release 1 kept no signature, so its runs must come out the same when played again.
     witnesses = {
         agent["name"]: cell

@@ -39,7 +39,7 @@ def play(env: Any, agent: Any, stops: list[int]) -> dict[str, Any]:
         "revenue": revenue,
         "curve": curve,
         "last_offer": last_offer.intervals,
-        "optimum": env.instance.optimum().assortment.intervals,
+        "optimum": episode_of(env).met_by(stops[-1] - 1).optimum().assortment.intervals,
     }
 
 
@@ -47,6 +47,9 @@ def _play_agent(env: Any, agent: Any, stops: list[int]) -> tuple[float, list[flo
     if played := fast_play.play_fast(agent, episode_of(env), stops):
         return played[0], played[1], episode_of(env).last_offer()
     act, step, update = agent.act, env.step, agent.update
+    observation = episode_of(env).observation()
+    if not (desk := agents.base.Desk(agent, env.problem)).is_direct:
+        act, update = lambda: desk.answer(observation), desk.update
     served, revenue, curve = 0, 0.0, []
     for stop in stops:
         for _ in range(stop - served):

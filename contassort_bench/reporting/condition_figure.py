@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..execution.store import Cell
+from ..execution.audit import CellRuns
 from ..support.figures import COLOURS, literal, new_figure, short_labels
 
 _DISTINCT = COLOURS[:8]
@@ -16,15 +16,17 @@ _OTHERS = "0.7"
 _LOG_SCALE_SPREAD = 30
 _CURVES_HEIGHT, _ROW_HEIGHT = 3.8, 0.24
 _MAX_ROWS = 60
+_WHOSE = {"contextual": ", for the last customer's type", "drifting": ", in the last stage"}
 
 
 def condition_figure(
     curves: pd.DataFrame,
     first_runs: Mapping[str, dict[str, Any]],
-    cell: Cell,
+    first: CellRuns,
     everyone: Sequence[str],
 ) -> Figure:
     """Draw the agents in ``curves``, best first. ``everyone`` lists the whole report's agents."""
+    cell = first.cell
     ranking = curves[curves.customers == cell.horizon].sort_values("regret")
     final = ranking.head(_MAX_ROWS)
     # With few agents, each keeps its colour in every figure; with many, the best get the colours.
@@ -43,7 +45,7 @@ def condition_figure(
     at_the_end, offers = bottom.subplots(1, 2, sharey=True)
     _draw_curves(over_time, curves, final.agent, names, colours)
     _draw_final(at_the_end, final, colours)
-    _draw_offers(offers, [first_runs[agent] for agent in final.agent], cell, colours)
+    _draw_offers(offers, [first_runs[agent] for agent in final.agent], first, colours)
     at_the_end.set_yticks(range(-2, len(final)), ["preference v", "optimum", *names])
     at_the_end.set(ylim=(len(final) - 0.4, -3.1))
 
@@ -86,7 +88,10 @@ def _draw_final(axes: Axes, final: pd.DataFrame, colours: list[str]) -> None:
     axes.grid(alpha=0.3)
 
 
-def _draw_offers(axes: Axes, records: list[dict[str, Any]], cell: Cell, colours: list[str]) -> None:
+def _draw_offers(
+    axes: Axes, records: list[dict[str, Any]], first: CellRuns, colours: list[str]
+) -> None:
+    cell = first.cell
     low, high = cell.value_range
     # In a family, each run has its own market; v is stored for run 0.
     run = min(record["run"] for record in records)
@@ -102,4 +107,5 @@ def _draw_offers(axes: Axes, records: list[dict[str, Any]], cell: Cell, colours:
         v = np.array(cell.preference)
         x = np.linspace(low, high, len(v))
         axes.fill_between(x, -1.6 - 1.4 * v / (v.max() or 1), -1.6, fc="0.8")
-    axes.set(title=f"Last offer in run {run}", xlabel="product", xlim=(low, high))
+    title = f"Last offer in run {run}{_WHOSE.get(first.market_kind, '')}"
+    axes.set(title=title, xlabel="product", xlim=(low, high))

@@ -73,7 +73,7 @@ def _conditions(results: Results, summary: pd.DataFrame, folder: Path) -> list[d
     for i, (condition, items) in enumerate(groups.items(), 1):
         instance, capacity, horizon = condition
         first_runs = {item.cell.agent: item.records[0] for item in items}
-        figure = condition_figure(_within(curves, condition), first_runs, items[0].cell, everyone)
+        figure = condition_figure(_within(curves, condition), first_runs, items[0], everyone)
         slug = re.sub(r"[^a-z0-9]+", "-", instance.lower()).strip("-")[:40]
         name = f"{i:02}-{slug}-c{capacity:g}-T{horizon}"
         sweep = sweep_figure(items)

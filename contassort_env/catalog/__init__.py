@@ -5,10 +5,10 @@ from os import PathLike, fspath
 from os.path import isfile
 from typing import Any
 
-from ..instance import Instance
+from ..market import Market
 from ..support.calls import check_parameters, parse_call
 from ..support.checks import one_of
-from . import suite
+from . import stateful, suite
 from .families import Family, random_bumps, random_peak, random_smooth, random_steps
 from .mixed import random_mixed
 from .paper import bimodal, bumps, constant, four_products
@@ -29,9 +29,9 @@ __all__ = [
     "random_steps",
 ]
 
-InstanceLike = str | PathLike[str] | Instance | Family
+InstanceLike = str | PathLike[str] | Market | Family
 
-_ENTRIES: dict[str, Callable[..., Instance | Family]] = {
+_ENTRIES: dict[str, Callable[..., Market | Family]] = {
     "bimodal": bimodal,
     "constant": constant,
     "bumps": bumps,
@@ -49,10 +49,15 @@ _ENTRIES: dict[str, Callable[..., Instance | Family]] = {
     "random-steps": random_steps,
     "random-peak": random_peak,
     "random-mixed": random_mixed,
+    "moving-peak": stateful.moving_peak,
+    "random-segments": stateful.random_segments,
+    "gliding-peak": stateful.gliding_peak,
+    "sudden-switch": stateful.sudden_switch,
+    "seasonal": stateful.seasonal,
 }
 
 
-def make(name: str, **parameters: Any) -> Instance | Family:
+def make(name: str, **parameters: Any) -> Any:
     """Build a catalogue entry: ``make("constant", theta=2)`` or ``make("constant(theta=2)")``."""
     name, written = parse_call(name)
     build = _ENTRIES[one_of("instance", name, _ENTRIES)]
@@ -68,9 +73,9 @@ def describe() -> dict[str, str]:
     return {name: (build.__doc__ or "").partition("\n")[0] for name, build in _ENTRIES.items()}
 
 
-def resolve(instance: InstanceLike) -> Instance | Family:
+def resolve(instance: InstanceLike) -> Market | Family:
     """Turn a name or a path into the instance or family it stands for."""
-    if isinstance(instance, Instance) or callable(instance):
+    if isinstance(instance, Market) or callable(instance):
         return instance
     if not isinstance(instance, str | PathLike):
         raise TypeError(
@@ -78,7 +83,7 @@ def resolve(instance: InstanceLike) -> Instance | Family:
         )
     text = fspath(instance)
     if isinstance(instance, str) and text not in _ENTRIES and isfile(text):
-        return Instance.load(text)
+        return Market.load(text)
     if isinstance(instance, PathLike) or text.lower().endswith(".json"):
-        return Instance.load(text)
+        return Market.load(text)
     return make(text)

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 
 from ..instance import Instance
+from ..market import Market
 from ..numerics.compiled import Floats
 from ..numerics.functions import PiecewisePolynomial
 from ..support.checks import MAX_BINS, valid_capacity, whole_number
 from . import paper
 from .paper import normal_density
 
-Family = Callable[[np.random.Generator], Instance]
+Family = Callable[[np.random.Generator], Market]
 
 _APPENDIX_E_BOUND = 5.0
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..instance import Instance
+from ..assortment import Assortment
+from ..market import Market
 from ..numerics.compiled import Booleans, Floats, Floats32, Integers
 from ..numerics.offers import NAN_ACTION, blank_offers
 from ..problem import Problem
@@ -21,6 +22,8 @@ from .batch_kernels import (
 )
 from .counts import Counts
 from .dynamics import BLOCK, NO_PURCHASE, step_info
+from .frames import Scene, scene_of
+from .lineup import Lineup
 from .settings import Settings
 
 _State = tuple[Floats, Integers, Floats, Integers, Integers, Integers, Floats]
@@ -33,7 +36,7 @@ class Batch:
         self._settings = settings
         self.instances = [settings.first_instance] * size
         self.capacities = np.full(size, settings.first_instance.capacity)
-        self._problems: dict[Instance, Problem] = {}
+        self._problems: dict[Market, Problem] = {}
         self.offers = blank_offers(size, settings.action_space.max_intervals)
         self.intervals = np.zeros(size, dtype=np.int64)
         self.customers = np.zeros(size, dtype=np.int64)
@@ -41,19 +44,36 @@ class Batch:
         self._spare = np.zeros_like(self.offers), np.zeros_like(self.intervals)
         self._buyers = np.zeros(size, dtype=np.int64)
         self._streams = np.zeros(size, dtype=np.int64)
-        self._best_revenues = np.zeros(size)
         self._counts: dict[int, Counts] = {}
-        self._stacked: tuple[Floats, Integers] | None = None
+        self._lineup = Lineup(settings, self._streams, self.customers)
 
-    def start(self, i: int, instance: Instance, stream: int) -> None:
+    def start(self, i: int, instance: Market, stream: int) -> None:
         """Begin an episode in env ``i``."""
         if instance is not self.instances[i]:
             self._problems.pop(self.instances[i], None)
-            self.instances[i], self.capacities[i], self._stacked = instance, instance.capacity, None
-        self._streams[i], self._best_revenues[i] = stream, instance._best_revenue
+            self.instances[i], self.capacities[i] = instance, instance.capacity
+        self._streams[i] = stream
         self.intervals[i] = self.customers[i] = self.regrets[i] = 0
+        self._lineup.start(i, instance)
         for counts in self._counts.values():
             counts.clear(i)
+
+    @property
+    def states(self) -> Integers:
+        """The number of each env's next type or stage."""
+        return self._lineup.states
+
+    @property
+    def openings(self) -> Floats32:
+        """Each episode's first observation: no purchase, and the first customer's context."""
+        return self._lineup.openings
+
+    def scene(self, i: int, recent: list[Floats32]) -> Scene:
+        """What env ``i``'s frame shows, given its recent observations."""
+        offer = Assortment(self.offers[i, : self.intervals[i], :2].tolist())
+        purchases = [float(seen[1]) if seen[0] else NO_PURCHASE for seen in recent]
+        progress = offer, purchases, int(self.customers[i]), float(self.regrets[i])
+        return scene_of(self.instances[i], self._settings.period, int(self._streams[i]), *progress)
 
     def problem(self, i: int) -> Problem:
         """What a seller knows of env ``i``."""
@@ -85,15 +105,16 @@ class Batch:
             raise self._settings.over_capacity_error(self.capacities[shrunk.argmax()])
         self._spare, self.offers, self.intervals = (self.offers, self.intervals), offers, intervals
 
-        tables, rows = self._stacked = self._stacked or self._stack_tables()
-        state = tables, rows, offers, intervals, self._streams, self.customers, self._best_revenues
-        observations = np.zeros((size, 2), np.float32)
+        tables, rows, best_revenues = self._lineup.current()
+        state = tables, rows, offers, intervals, self._streams, self.customers, best_revenues
+        observations = np.zeros(self.openings.shape, np.float32)
         if strides is not None:
             self._hold(state, strides, ~idle, numbers, observations)
         else:
             serve_all(*state, idle, self.regrets, self._buyers, numbers, observations)
+            self._lineup.turn(observations)
             if self._counts:
-                x = np.where(observations[:, :1], observations[:, 1:], NO_PURCHASE)
+                x = np.where(observations[:, :1], observations[:, 1:2], NO_PURCHASE)
                 self._count(x.astype(np.float64), (~idle).astype(np.int64))
         regrets = numbers[REGRET], numbers[CUMULATIVE_REGRET]
         return (
@@ -113,23 +134,16 @@ class Batch:
         size, left = len(strides), strides * active
         totals = np.column_stack([self.regrets, np.zeros((size, 2))])
         while left.any():
-            served = np.minimum(left, max(BLOCK // size, 1))
+            served = np.minimum(left, self._lineup.until_turn().clip(max=max(BLOCK // size, 1)))
             purchases = np.empty((size, served.max()))
             hold_all(*state, served, totals, purchases, observations, numbers[EXPECTED])
             self._count(purchases, served)
             self.customers += served
             left -= served
+            self._lineup.turn(observations)
         self.regrets[:], numbers[REGRET], numbers[REWARD] = totals.T
         numbers[CUMULATIVE_REGRET] = self.regrets * active
 
     def _count(self, purchases: Floats, served: Integers) -> None:
         for counts in self._counts.values():
             counts.record_all(self.offers, self.intervals, purchases, served)
-
-    def _stack_tables(self) -> tuple[Floats, Integers]:
-        """The distinct tables one below another, and the row at which each env's begins."""
-        distinct = list(dict.fromkeys(self.instances))
-        rows = np.cumsum([0] + [len(instance._table) for instance in distinct[:-1]])
-        first_row = dict(zip(distinct, rows, strict=True))
-        tables = np.concatenate([instance._table for instance in distinct])
-        return tables, np.array([first_row[instance] for instance in self.instances])

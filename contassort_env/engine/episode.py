@@ -8,17 +8,17 @@ import gymnasium as gym
 import numpy as np
 
 from ..assortment import Assortment
-from ..instance import Instance
-from ..numerics.compiled import Floats, Floats32
+from ..market import Market
+from ..numerics.compiled import Floats, Floats32, Integers
 from ..numerics.offers import NAN_ACTION, blank_offers, write_offer
 from ..spaces import as_action
 from .counts import Counts
 from .dynamics import BLOCK, NO_PURCHASE, serve_many, step_info, step_one
-from .frames import Scene
+from .frames import Scene, scene_of
+from .rota import NEVER, Rota, roster_of
 from .settings import NEEDS_RESET, RECENT_CUSTOMERS, Settings
 
 Step = tuple[Floats32, float, bool, bool, dict[str, Any]]
-_NOTHING, _SALE = np.array([[0, 0], [1, 0]], np.float32)
 _WORK_PER_CALL = 2**24
 
 
@@ -33,13 +33,22 @@ class Watcher(Protocol):
 
 
 class Episode:
-    """The episode in progress."""
+    """The episode in progress.
+
+    Attributes:
+        instance: the market.
+        state: the number of the next customer's type or stage; 0 in a plain market.
+        current: the ordinary instance that this customer meets.
+    """
+
+    current: Any
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.instance = settings, settings.first_instance
         self.watchers: list[Watcher] = []
         self.stream: int | None = None
-        self.intervals = self.customers = 0
+        self.intervals = self.customers = self.state = 0
+        self._turn_at = NEVER
         self.best_revenue = self.regret = 0.0
         # An action is decoded into the spare, so that a refused one changes nothing.
         self.offer, self._spare = (blank_offers(settings.action_space.max_intervals) for _ in "ab")
@@ -47,14 +56,23 @@ class Episode:
         self._recent: deque[float] = deque(maxlen=RECENT_CUSTOMERS)
         self._counts: dict[int, Counts] = {}
 
-    def begin(self, instance: Instance, stream: int) -> None:
+    def begin(self, instance: Market, stream: int) -> None:
         """Start over in this market, with this stream of customers."""
         self.instance, self.stream = instance, stream
-        self.best_revenue = instance._best_revenue
         self.intervals, self.customers, self.regret = 0, 0, 0.0
+        self._rota = Rota(roster_of(instance), self.settings.period, stream)
+        self._turn()
         self._recent.clear()
         for watcher in self.watchers:
             watcher.clear()
+
+    def observation(self, x: Any = NO_PURCHASE) -> Floats32:
+        """A purchase, followed by the next customer's context."""
+        if x == NO_PURCHASE:
+            return self._nothing.copy()
+        observation = self._sale.copy()
+        observation[1] = x
+        return observation
 
     def counts(self, bins: int) -> Counts:
         """Counts on this many bins, which are kept from the first request on."""
@@ -72,7 +90,7 @@ class Episode:
             or (action.dtype, action.shape, action.flags.carray) != self._form
         ):
             action = as_action(action, self.settings.action_space)
-        instance = self.instance
+        instance = self.current
         intervals, volume, shrunk, x, reward, expected = step_one(
             instance._table,
             action,
@@ -90,10 +108,12 @@ class Episode:
         self.regret += regret
         if self.watchers:
             self._tell(np.array([x]), np.array([reward]), regret)
-        if x == NO_PURCHASE:
-            observation = _NOTHING.copy()
+        if self.customers >= self._turn_at:
+            self._turn()
+        if x == NO_PURCHASE:  # as in `observation`, without the call
+            observation = self._nothing.copy()
         else:
-            observation = _SALE.copy()
+            observation = self._sale.copy()
             observation[1] = x
         info = step_info(regret, self.regret, expected, volume, shrunk)
         return observation, reward, False, self.customers >= self.settings.horizon, info
@@ -105,24 +125,20 @@ class Episode:
         """
         if self.stream is None:
             raise gym.error.ResetNeeded(NEEDS_RESET)
-        action = as_action(action, self.settings.action_space)
-        intervals, volume, shrunk = write_offer(action, self.instance.capacity, self._spare)
-        if intervals < 0 or shrunk:
-            self._check(intervals)
-        self.offer, self._spare, self.intervals = self._spare, self.offer, intervals
-        totals = np.array([self.regret, 0.0, earned])
-        for done in range(0, customers, BLOCK):
-            purchases, rewards = np.empty((2, min(BLOCK, customers - done)))
-            where = self.instance._table, self.offer, intervals, self.stream, self.customers
-            expected = serve_many(*where, self.best_revenue, totals, purchases, rewards)
-            self.customers += len(purchases)
+        volume, shrunk = self._make_offer(action)
+        totals, end = np.array([self.regret, 0.0, earned]), self.customers + customers
+        while self.customers < end:
+            count = min(end, self.customers + BLOCK, self._turn_at) - self.customers
+            purchases, rewards, expected = self._serve(count, totals)
+            self.customers += count
             self._tell(purchases, rewards, self.best_revenue - expected)
-        self._recent.extend(purchases[-RECENT_CUSTOMERS:].tolist())
+            self._recent.extend(purchases[-RECENT_CUSTOMERS:].tolist())
+            if self.customers >= self._turn_at:
+                self._turn()
         self.regret, regret, reward = totals.tolist()
-        x = purchases[-1]
-        observation = np.array((0, 0) if x == NO_PURCHASE else (1, x), np.float32)
         info = step_info(regret, self.regret, expected, volume, shrunk)
-        return observation, reward, False, self.customers >= self.settings.horizon, info
+        ended = self.customers >= self.settings.horizon
+        return self.observation(purchases[-1]), reward, False, ended, info
 
     def play_rule(
         self,
@@ -136,26 +152,57 @@ class Episode:
         ``restock`` is called when the rule has run out of random numbers.
         """
         ends, curve, totals = np.array(stops), np.empty(len(stops)), np.array([self.regret, 0.0])
-        market = self.instance._table, self.instance.capacity, self.best_revenue, self.stream
         # A customer's cost grows with the rule's state, and Ctrl-C waits for the call to end.
         block = max(_WORK_PER_CALL // (len(state[1]) + len(state[2])), 1)
         while self.customers < stops[-1]:
-            until = min(self.customers + block, stops[-1])
+            until = min(self.customers + block, stops[-1], self._turn_at)
+            market = self.current._table, self.current.capacity, self.best_revenue, self.stream
             progress = self.intervals, self.customers, until, ends, curve, totals
             self.customers, self.intervals = loop(*state, *market, self.offer, *progress)
             if self.customers < until:
                 restock()
+            elif self.customers >= self._turn_at:
+                self._turn()
         self.regret, revenue = totals.tolist()
         return revenue, curve.tolist()
 
-    def last_offer(self) -> Assortment:
+    def last_offer(self) -> Any:
         """What the last customer was really offered."""
         return Assortment(self.offer[: self.intervals, :2].tolist())
 
+    def states(self, first: int, count: int) -> Integers:
+        """The type or stage of ``count`` customers, from number ``first`` (counted from 0) on."""
+        return self._rota.states(first, count)
+
+    def met_by(self, customer: int) -> Any:
+        """The ordinary instance that a customer meets."""
+        return self._rota.roster.entries[self.states(customer, 1)[0]][0]
+
     def scene(self) -> Scene:
         """What a frame shows now."""
-        purchases = [x for x in self._recent if x != NO_PURCHASE]
-        return Scene(self.instance, self.last_offer(), purchases, self.customers, self.regret)
+        progress = self.last_offer(), list(self._recent), self.customers, self.regret
+        return scene_of(self.instance, self.settings.period, self.stream or 0, *progress)
+
+    def _turn(self) -> None:
+        self.state, self._turn_at = self._rota.at(self.customers)
+        entry = self._rota.roster.entries[self.state]
+        self.current, self.best_revenue, self._nothing, self._sale = entry
+
+    def _make_offer(self, action: Any) -> tuple[float, bool]:
+        """Decode the action; return its volume, and whether it was over capacity."""
+        action = as_action(action, self.settings.action_space)
+        intervals, volume, shrunk = write_offer(action, self.instance.capacity, self._spare)
+        if intervals < 0 or shrunk:
+            self._check(intervals)
+        self.offer, self._spare, self.intervals = self._spare, self.offer, intervals
+        return volume, shrunk
+
+    def _serve(self, count: int, totals: Floats) -> tuple[Floats, Floats, float]:
+        """Some customers' purchases and rewards, and the offer's expected revenue."""
+        purchases, rewards = np.empty((2, count))
+        offer = self.current._table, self.offer, self.intervals
+        visits = self.stream or 0, self.customers, self.best_revenue
+        return purchases, rewards, serve_many(*offer, *visits, totals, purchases, rewards)
 
     def _check(self, intervals: int) -> None:
         if intervals < 0:

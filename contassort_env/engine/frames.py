@@ -7,9 +7,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..assortment import Assortment
-from ..instance import Instance
+from ..market import Market
 from ..numerics.functions import bin_centres
+from ..stacks import Stack, spell_state
+from .dynamics import NO_PURCHASE
+from .rota import Rota, roster_of
 
 _COLUMNS = 60
 _BLOCKS = " ▁▂▃▄▅▆▇█"
@@ -20,20 +22,41 @@ _FIGURE: dict[str, Any] = {"figsize": (6.4, 4.0), "dpi": 100}
 class Scene:
     """What one frame shows."""
 
-    instance: Instance
-    offer: Assortment
-    purchases: Sequence[float]
+    instance: Any
+    offer: Any
+    purchases: Sequence[Any]
     customers: int
     regret: float
+    state: str = ""
 
     @property
     def caption(self) -> str:
-        """The frame's figures in one line."""
-        return (
+        """The frame's figures."""
+        return (f"{self.state}\n" if self.state else "") + (
             f"customer {self.customers:,}   regret {self.regret:.3f}   expected revenue "
             f"{self.instance.expected_revenue(self.offer):.4g} "
             f"of {self.instance.optimum().revenue:.4g}"
         )
+
+
+def scene_of(
+    market: Market,
+    period: int,
+    stream: int,
+    offer: Any,
+    recent: Sequence[Any],
+    customers: int,
+    regret: float,
+) -> Scene:
+    """The instance that the last customer met, with the ``recent`` purchases made in it."""
+    state = ""
+    if isinstance(market, Stack):
+        rota = Rota(roster_of(market), period, stream)
+        states = rota.states(customers - len(recent), max(len(recent), 1)).tolist()
+        recent = [x for x, met in zip(recent, states, strict=False) if met == states[-1]]
+        market, state = market.instances[states[-1]], spell_state(market.state(states[-1]))
+    purchases = [x for x in recent if np.ravel(x)[0] != NO_PURCHASE]
+    return Scene(market, offer, purchases, customers, regret, state)
 
 
 class Renderer:
@@ -64,7 +87,7 @@ class Renderer:
 
         if self._figure is None:
             self._figure = self._new_figure()
-            self._figure.add_axes((0.1, 0.22, 0.87, 0.69))
+            self._figure.add_axes((0.1, 0.22, 0.8, 0.67))
         axes = self._figure.axes[0]
         axes.clear()
         draw_market(axes, scene.instance, scene.offer, scene.purchases)

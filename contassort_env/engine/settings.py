@@ -10,7 +10,7 @@ from gymnasium.spaces import Box
 
 from ..catalog import InstanceLike, resolve
 from ..catalog.families import Family
-from ..instance import Instance
+from ..market import Market
 from ..numerics.functions import Portable
 from ..problem import Problem, RevenueCurve
 from ..spaces import IntervalUnion
@@ -25,7 +25,7 @@ _FAMILY_RULE = (
     "(wrap a preference function as Instance(v))"
 )
 # A curve tabulates w when first asked, which takes longer than a short run does.
-_CURVES: WeakKeyDictionary[Instance, RevenueCurve] = WeakKeyDictionary()
+_CURVES: WeakKeyDictionary[Market, RevenueCurve] = WeakKeyDictionary()
 
 
 class Settings:
@@ -47,19 +47,28 @@ class Settings:
             one_of("render_mode", render_mode, RENDER_MODES)
         self._capacity = None if capacity is None else valid_capacity(capacity)
         source = resolve(instance)
-        self._family = None if isinstance(source, Instance) else Portable(source)
-        if isinstance(source, Instance):
+        self._family = None if isinstance(source, Market) else Portable(source)
+        if isinstance(source, Market):
             self.first_instance = self._constrain(source)
         else:
             self.first_instance = self._draw(source, instance_seed or 0)
         self._may_vary = getattr(source, "varies_capacity", False)
         self._pinned = instance_seed is not None
         self.action_space = marked(IntervalUnion(max_intervals, self.first_instance.capacity), {})
-        self.observation_space = marked(Box(0.0, 1.0, (2,), np.float32), {})
+        first = self.first_instance
+        self.features = _features(first)
+        self.period = self.horizon if first.drifts else 0  # of the rota
+        size = 1 + first.dimensions + self.features
+        self.observation_space = marked(Box(0.0, 1.0, (size,), np.float32), {})
+
+    @property
+    def is_family(self) -> bool:
+        """Whether episodes draw markets of their own."""
+        return self._family is not None and not self._pinned
 
     def start_episode(
         self, rng: np.random.Generator, options: dict[str, Any] | None
-    ) -> tuple[Instance, int]:
+    ) -> tuple[Market, int]:
         """The episode's instance and its customers' stream. Each has a seed of its own."""
         if unknown := [key for key in options or {} if key != "instance_seed"]:
             # It may be a wrapper's, since wrappers pass their options down.
@@ -72,31 +81,43 @@ class Settings:
         instance = self._draw(self._family.function, drawn if chosen is None else chosen)
         if instance.capacity != self.action_space.capacity and not self._may_vary:
             raise ValueError("the family's instances differ in capacity: pass capacity= to fix one")
+        if _form(instance) != _form(self.first_instance):
+            raise ValueError("the family's instances differ in kind, dimensions or features")
         return instance, stream
 
-    def problem(self, instance: Instance) -> Problem:
+    def problem(self, instance: Market) -> Problem:
         """What a seller may know of ``instance``."""
         if (revenue := _CURVES.get(instance)) is None:
-            revenue = _CURVES[instance] = RevenueCurve(instance.revenue, instance.breakpoints)
+            first = instance.instances[0]
+            revenue = _CURVES[instance] = RevenueCurve(first.revenue, first.breakpoints)
         space = self.action_space
         if instance.capacity != space.capacity:
             space = copy.copy(space)
             space.capacity = instance.capacity
-        return Problem(revenue, instance.capacity, self.horizon, instance.v_max, space)
+        terms = instance.capacity, self.horizon, instance.v_max
+        return Problem(revenue, *terms, space, instance.contexts, instance.drifts)
 
     def over_capacity_error(self, capacity: float) -> ValueError:
         """The error for ``over_capacity="raise"``."""
         return ValueError(f"the offer exceeds the capacity of {capacity:g}")
 
-    def _draw(self, family: Family, seed: int) -> Instance:
+    def _draw(self, family: Family, seed: int) -> Market:
         rng = np.random.default_rng(whole_number("instance_seed", seed, low=0))
         try:
             instance = family(rng)
         except TypeError as error:
             raise TypeError(f"{_FAMILY_RULE}; this one failed: {error}") from error
-        if not isinstance(instance, Instance):
+        if not isinstance(instance, Market):
             raise TypeError(f"{_FAMILY_RULE}; this one returned {type(instance).__name__}")
         return self._constrain(instance)
 
-    def _constrain(self, instance: Instance) -> Instance:
+    def _constrain(self, instance: Market) -> Market:
         return instance if self._capacity is None else instance.with_capacity(self._capacity)
+
+
+def _features(market: Market) -> int:
+    return 0 if market.contexts is None else market.contexts.shape[1]
+
+
+def _form(market: Market) -> tuple[str, int, int]:
+    return market.kind, market.dimensions, _features(market)

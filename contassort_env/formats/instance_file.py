@@ -1,4 +1,4 @@
-"""The instance file: JSON with v and w as piecewise polynomials. docs/fitting.md has the format."""
+"""The instance file: JSON with v and w as piecewise polynomials. docs/files.md has the format."""
 
 import json
 from collections.abc import Callable
@@ -9,44 +9,37 @@ import numpy as np
 
 from ..numerics.compiled import Floats
 from ..numerics.functions import PiecewisePolynomial, Vectorised, identity
-from ..numerics.table_lookup import DEGREE, LEFT, PREFERENCE, REVENUE
+from ..numerics.table_lookup import DEGREE, LEFT
+from ..support.checks import one_of
 from ..support.files import decode, read_bytes, write_atomically
 
 FORMAT = "contassort-instance"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # plain instances are written as version 1, which every release reads
 _MAX_MEGABYTES = 100
 _MAX_COEFFICIENTS = 16
-_KEYS = ("format", "format_version", "capacity", "v_max", "value_range", "preference", "revenue")
-
+_TERMS = ("capacity", "v_max", "value_range", "revenue")
+_KEYS = {
+    "plain": (*_TERMS, "preference"),
+    "contextual": (*_TERMS, "preferences", "contexts", "weights"),
+    "drifting": (*_TERMS, "preferences"),
+}
 
 _Built = TypeVar("_Built")
 
 
-def write(
-    path: str | PathLike[str],
-    preference: Vectorised,
-    revenue: Vectorised,
-    table: Floats,
-    capacity: float,
-    v_max: float,
-    value_range: tuple[float, float],
-) -> None:
-    """Save an instance's parts; a function given as code is stored as its tabulated polynomials."""
-    document = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "capacity": capacity,
-        "v_max": v_max,
-        "value_range": value_range,
-        "preference": _as_data(preference, table, PREFERENCE),
-        "revenue": _as_data(revenue, table, REVENUE),
-    }
+def write(path: str | PathLike[str], kind: str, entries: dict[str, Any]) -> None:
+    """Save a market's entries, unless ``read`` would then refuse the file."""
+    head = {"format_version": 1} if kind == "plain" else {"format_version": 2, "kind": kind}
+    document = {"format": FORMAT} | head | entries
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items())
-    write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    if len(text) > _MAX_MEGABYTES * 10**6:
+        raise ValueError(f"the instance file would be past the limit of {_MAX_MEGABYTES} MB")
+    write_atomically(path, text)
 
 
-def read(path: str | PathLike[str], build: Callable[..., _Built]) -> _Built:
-    """Parse an instance file and hand its contents to ``build``."""
+def read(path: str | PathLike[str], build: Callable[[str, dict[str, Any]], _Built]) -> _Built:
+    """Parse an instance file, and hand its kind and its entries to ``build``."""
     text = decode(read_bytes(path, _MAX_MEGABYTES), path)
     try:
         document = json.loads(text)
@@ -54,28 +47,25 @@ def read(path: str | PathLike[str], build: Callable[..., _Built]) -> _Built:
         raise ValueError(f"{path} is not valid JSON: {error}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise ValueError(f'{path} is not an instance file: it lacks "format": "{FORMAT}"')
-    if document.get("format_version") != FORMAT_VERSION:
+    if (version := document.get("format_version")) not in (1, FORMAT_VERSION):
         raise ValueError(
-            f"{path} has format version {document.get('format_version')!r}, and this release "
-            f"reads version {FORMAT_VERSION}: upgrade contassort"
+            f"{path} has format version {version!r}, and this release reads versions up to "
+            f"{FORMAT_VERSION}: upgrade contassort"
         )
-    if unknown := [key for key in document if key not in _KEYS]:
-        raise ValueError(f"{path} has the unknown entry {unknown[0]!r}")
     try:
-        return build(
-            preference=_as_function(document["preference"], floor=0.0),
-            revenue=_as_function(document["revenue"], floor=-np.inf),
-            capacity=document["capacity"],
-            v_max=document["v_max"],
-            value_range=document["value_range"],
-        )
+        kind = "plain" if version == 1 else one_of("kind", document.pop("kind"), _KEYS)
+        known = ("format", "format_version", *_KEYS[kind])
+        if unknown := [key for key in document if key not in known]:
+            raise ValueError(f"it has the unknown entry {unknown[0]!r}")
+        return build(kind, {key: document[key] for key in _KEYS[kind]})
     except KeyError as error:
         raise ValueError(f"{path} lacks the entry {error}") from None
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _as_data(function: Vectorised, table: Floats, column: int) -> dict[str, Any]:
+def as_data(function: Vectorised, table: Floats, column: int) -> dict[str, Any]:
+    """A function's pieces; one given as code is stored as its tabulated polynomials."""
     pieces = function.function
     if pieces is identity:
         pieces = PiecewisePolynomial.linear([0, 1], [0, 1])
@@ -84,7 +74,8 @@ def _as_data(function: Vectorised, table: Floats, column: int) -> dict[str, Any]
     return {"edges": pieces.edges.tolist(), "coefficients": pieces.coefficients.tolist()}
 
 
-def _as_function(data: dict[str, Any], floor: float) -> PiecewisePolynomial:
+def as_function(data: dict[str, Any], floor: float = -np.inf) -> PiecewisePolynomial:
+    """The inverse of ``as_data``."""
     function = PiecewisePolynomial(data["edges"], data["coefficients"], floor)
     if not 0 < function.coefficients.shape[1] <= _MAX_COEFFICIENTS:
         raise ValueError(f"each piece needs 1 to {_MAX_COEFFICIENTS} coefficients")

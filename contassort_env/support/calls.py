@@ -38,3 +38,31 @@ def check_parameters(name: str, function: Callable[..., Any], given: Mapping[str
             raise ValueError(
                 f"{name} has no parameter {key!r}; it takes {', '.join(valid) or 'none'}"
             )
+
+
+def require_arguments(name: str, function: Any, *arguments: str) -> None:
+    """Raise ``TypeError`` unless ``function`` can be called with so many arguments."""
+    try:
+        inspect.signature(function).bind(*arguments)
+    except ValueError:  # some built-in functions have no signature
+        pass
+    except TypeError:
+        raise TypeError(f"{name} must be a function of ({', '.join(arguments)})") from None
+
+
+def context_parameter(act: Callable[..., Any]) -> inspect.Parameter | None:
+    """Where an agent's ``act`` takes the context, if it does.
+
+    That is a parameter named ``context``, or else a first one with no default other than None.
+    """
+    try:
+        parameters = inspect.signature(act).parameters
+    except ValueError:
+        return None
+    first = parameters.get("context") or next(iter(parameters.values()), None)
+    if first is None or first.name == "context":
+        return first
+    is_positional = first.kind in (first.POSITIONAL_ONLY, first.POSITIONAL_OR_KEYWORD)
+    return (
+        first if is_positional and (first.default is first.empty or first.default is None) else None
+    )

@@ -12,6 +12,8 @@ MAX_INTERVALS = 4096
 MAX_BINS = 8192
 MAX_BREAKPOINTS = 100_000
 MAX_ENVS = 65_536
+MAX_STATES = 1024  # types of customer, or stages
+MAX_FEATURES = 8
 
 
 def whole_number(name: str, value: Any, low: int = 1, high: int | None = None) -> int:

@@ -2,6 +2,7 @@
 
 from .actions import _Actions as _Actions  # stored env specs name the two private classes
 from .actions import menu_actions, score_actions, switch_actions, threshold_actions
+from .blind import without_context
 from .holding import periods
 from .summary import _Summary as _Summary
 from .summary import channel_observations, summary_observations
@@ -14,4 +15,5 @@ __all__ = [
     "summary_observations",
     "switch_actions",
     "threshold_actions",
+    "without_context",
 ]

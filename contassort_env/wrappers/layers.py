@@ -90,6 +90,18 @@ def customers_of(envs: VectorEnv) -> Any:
     return np.array(base.get_attr("_customers")) if is_gymnasiums(envs) else base._batch.customers
 
 
+def states_of(envs: VectorEnv) -> Any:
+    """The number of each env's next type or stage."""
+    base: Any = envs.unwrapped
+    return base.get_attr("state") if is_gymnasiums(envs) else base._batch.states
+
+
+def contexts_of(envs: VectorEnv) -> Any:
+    """The features of each env's next customer, as the observations show them."""
+    pairs: Any = zip(problems_of(envs), states_of(envs), strict=True)
+    return np.array([problem.contexts[state] for problem, state in pairs], np.float32)
+
+
 def is_transparent(env: Any) -> bool:
     """Whether a period can be served in one step, unnoticed by the wrappers on the way."""
     if not all(isinstance(layer, (Transparent, *_BOOKKEEPING)) for layer in layers(env)):
@@ -104,7 +116,10 @@ def require_own_observations(env: Any, reader: str) -> None:
     """Raise ``TypeError`` unless the env's observations are still ``[purchased, x]``."""
     _, space = spaces_of(env)
     changed = _foreign(env, _CHANGE_OBSERVATIONS)
-    is_own = isinstance(space, Box) and space.shape == (2,) and space.dtype.kind == "f"
+    problem = problem_of(env)
+    blind = 1 + problem.dimensions
+    is_own = isinstance(space, Box) and space.shape in ((blind,), (blind + problem.features,))
+    is_own = is_own and space.dtype.kind == "f"
     if changed or not (is_own and (space.low == 0).all() and (space.high == 1).all()):
         cause = f"{changed[0]} changes them" if changed else f"this env's are in {space}"
         raise TypeError(f"{reader} needs the env's own [purchased, x] observations, but {cause}")

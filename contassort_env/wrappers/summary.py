@@ -1,12 +1,14 @@
 """Wrappers whose observation sums up the episode.
 
-The market beneath does the counting, so they see each customer and the offer really made.
+The market beneath does the counting, so they see each customer and the offer really made. The next
+customer's context, if there is one, follows the summary.
 """
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.spaces import Box
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
@@ -43,11 +45,12 @@ def _with_view(env: Any, bins: int, kind: str) -> Any:
     return wrapper(env, whole_number("bins", bins), kind)
 
 
-def _view(env: Any, bins: int, kind: str) -> View:
+def _view(env: Any, bins: int, kind: str) -> tuple[View, Box]:
     require_own_observations(env, kind)
     view = VIEWS[one_of("observation wrapper", kind, VIEWS)](bins)
-    marked(view.space, extended(env, spaces_of(env)[1], kind, {"bins": bins}))
-    return view
+    _, beneath = spaces_of(env)
+    space = view.space_with(beneath.shape[0] - 2)
+    return view, marked(space, extended(env, beneath, kind, {"bins": bins}))
 
 
 class _Summary(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs, Transparent):
@@ -56,43 +59,43 @@ class _Summary(gym.ObservationWrapper[Any, Any, Any], RecordConstructorArgs, Tra
     ) -> None:
         RecordConstructorArgs.__init__(self, bins=bins, kind=kind)
         gym.ObservationWrapper.__init__(self, env)
-        self._view = _view(env, bins, kind)
+        self._view, self.observation_space = _view(env, bins, kind)
         self._counts = episode_of(env).counts(bins)
-        self.observation_space = self._view.space
 
     def observation(self, observation: Any) -> Floats32:
-        return self._view(self._counts.now, problems_of(self.env))[0]
+        return self._view(self._counts.now, problems_of(self.env), observation[None, 2:])[0]
 
 
 class _VectorSummary(OurVectorWrapper, Transparent):
     def __init__(self, env: VectorEnv, bins: int, kind: str) -> None:
         super().__init__(env)
-        self._view = _view(env, bins, kind)
+        self._view, self.single_observation_space = _view(env, bins, kind)
         self._counts()
         self._problems = problems_of(env)
-        self.single_observation_space = self._view.space
-        self.observation_space = batch_space(self._view.space, env.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, env.num_envs)
 
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
-        _, info = self.env.reset(seed=seed, options=options)
-        return self._observations(self._counts()[0]), info
+        seen, info = self.env.reset(seed=seed, options=options)
+        return self._observations(self._counts()[0], seen), info
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        _, rewards, terminated, truncated, info = self.env.step(actions)
+        seen, rewards, terminated, truncated, info = self.env.step(actions)
         now, final = self._counts()
         ended = terminated | truncated
         if self.autoreset_mode is AutoresetMode.SAME_STEP and ended.any():
-            last = self._view(final, self._problems)
+            contexts = seen[:, 2:].copy()
+            contexts[ended] = [observation[2:] for observation in info["final_obs"][ended]]
+            last = self._view(final, self._problems, contexts)
             for i in np.flatnonzero(ended):
                 info["final_obs"][i] = last[i]
-        return self._observations(now), rewards, terminated, truncated, info
+        return self._observations(now, seen), rewards, terminated, truncated, info
 
-    def _observations(self, counts: Floats) -> Floats32:
+    def _observations(self, counts: Floats, seen: Floats32) -> Floats32:
         if self._view.reads_problems:
             self._problems = problems_of(self.env)
-        return self._view(counts, self._problems)
+        return self._view(counts, self._problems, seen[:, 2:])
 
     def _counts(self) -> tuple[Floats, Floats]:
         """Each env's counts now, and at the end of its last episode."""

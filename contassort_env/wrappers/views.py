@@ -26,9 +26,23 @@ class View(ABC):
     def __init__(self, bins: int) -> None:
         self.bins = whole_number("bins", bins, high=MAX_BINS)
 
+    def space_with(self, features: int) -> Box:
+        """The space once a context has been added: as more numbers, or as more rows."""
+        length, *rest = self.space.shape
+        return Box(float(self.space.low.min()), 1.0, (length + features, *rest), np.float32)
+
+    def __call__(self, counts: Floats, problems: Sequence[Problem], contexts: Any) -> Floats32:
+        """``counts`` is a ``Counts``' array; the other two have an item for each env."""
+        summed = self.summarise(counts, problems)
+        if not np.size(contexts):
+            return summed
+        shape = (*contexts.shape, *summed.shape[2:])
+        added = np.broadcast_to(contexts.reshape(*contexts.shape, *[1] * (summed.ndim - 2)), shape)
+        return np.concatenate([summed, added], axis=1, dtype=np.float32)
+
     @abstractmethod
-    def __call__(self, counts: Floats, problems: Sequence[Problem]) -> Floats32:
-        """``counts`` is a ``Counts``' array, and ``problems`` has an item for each env."""
+    def summarise(self, counts: Floats, problems: Sequence[Problem]) -> Floats32:
+        """A point of ``space`` for each env."""
 
 
 class Summary(View):
@@ -38,7 +52,7 @@ class Summary(View):
         super().__init__(bins)
         self.space = Box(0.0, 1.0, (2 * self.bins + 1,), np.float32)
 
-    def __call__(self, counts: Floats, problems: Sequence[Problem]) -> Floats32:
+    def summarise(self, counts: Floats, problems: Sequence[Problem]) -> Floats32:
         exposure, customers = counts[:, SHOWN], counts[:, CUSTOMERS, :1]
         scaled_sales = counts[:, SALES] * self.bins
         parts = (
@@ -68,7 +82,7 @@ class Channels(View):
         self._problems: Sequence[Problem] = ()
         self._fixed: Any = None
 
-    def __call__(self, counts: Floats, problems: Sequence[Problem]) -> Floats32:
+    def summarise(self, counts: Floats, problems: Sequence[Problem]) -> Floats32:
         if len(problems) != len(self._problems):
             self._fixed = np.zeros((len(problems), *self.space.shape), np.float32)
             self._problems = ()

@@ -97,6 +97,8 @@ REGRETS = {
     ("dtr", 1): 2.4339,
     ("smooth", 1): 2.008,
     ("pretrained", 1): 1.5719,
+    ("grouped", 1): 12.7542,
+    ("restarting", 1): 11.2543,
     ("random", 1): 67.2072,
     ("oracle", 1): 0.0,
     ("ppo", 1): 50.2183,

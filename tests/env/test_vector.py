@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from contassort_env import ContinuousAssortmentVectorEnv, wrappers
 
-from support import IDS
+from support import IDS, STATEFUL_IDS
 
 WRAPPERS = {
     "none": lambda env: env,
@@ -80,6 +80,17 @@ def test_the_meta_id_equals_sync(mode):
     assert isinstance(native.unwrapped, ContinuousAssortmentVectorEnv)
     sync = gym.make_vec(meta, 3, "sync", {"autoreset_mode": mode}, **arguments)
     assert_same_trajectories(native, sync, mode)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("wrapper", ["none", "periods outside", "blind"])
+@pytest.mark.parametrize("instance", ["moving-peak", "random-segments", "gliding-peak(stages=3)"])
+def test_native_equals_sync_with_state(instance, wrapper, mode):
+    wrap = WRAPPERS.get(wrapper, wrappers.without_context)
+    env_id, arguments = STATEFUL_IDS[0], {"instance": instance, "horizon": 7, "max_intervals": 5}
+    native = gym.make_vec(env_id, 3, autoreset_mode=mode, **arguments)
+    sync = SyncVectorEnv([lambda: wrap(gym.make(env_id, **arguments))] * 3, autoreset_mode=mode)
+    assert_same_trajectories(wrap(native), sync, mode)
 
 
 def test_an_unknown_reset_option_warns():

@@ -16,7 +16,7 @@ def test_frames_exist_before_the_first_step_and_follow_the_offer():
     assert (before.shape, before.dtype) == ((400, 640, 3), np.uint8)
     changed = np.flatnonzero((env.render() != before)[250].any(axis=1))
     # The axes span pixels 64 to 621.
-    np.testing.assert_allclose(changed[[0, -1]], [64 + 557 * 0.5, 64 + 557 * 0.75], atol=3)
+    np.testing.assert_allclose(changed[[0, -1]], [64 + 512 * 0.5, 64 + 512 * 0.75], atol=3)
 
 
 def test_text_frames_show_the_offer_and_match_the_vector_env():

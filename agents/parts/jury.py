@@ -1,0 +1,79 @@
+"""A few hypotheses about a field, weighed by their evidence, and a search for better ones."""
+
+from collections.abc import Iterable
+from functools import cache
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from contassort_env.estimation.field import Field, FieldCounts
+from contassort_env.numerics.compiled import Floats
+
+from .hypotheses import ALONG, SHARED, Hypothesis
+
+_SEATS, _TRIALS = 3, 2
+_NEGLIGIBLE = 6.0  # in log odds against the best
+_SIZE, _MOST_SIZE = 36, 500  # the basis has _SIZE·t^0.2 functions
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()
+
+
+def one_thread() -> Any:
+    """A context in which sums round alike, however many cores there are. It is also quicker."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+class Jury:
+    """Each fit tries neighbours of the best hypothesis, and keeps the best few of all.
+
+    Attributes:
+        fields: the seated hypotheses, the best first, each with its posterior.
+        weights: their probabilities.
+    """
+
+    def __init__(self, coordinates: Floats, cells: int, first: Iterable[Hypothesis]) -> None:
+        self.coordinates, self._turn, self._size = coordinates, 0, 64
+        flat = np.zeros((len(coordinates), cells))
+        self.fields = {hypothesis: self._field(hypothesis, flat) for hypothesis in first}
+        self.weights = np.full(len(self.fields), 1 / len(self.fields))
+
+    @property
+    def best(self) -> Hypothesis:
+        """The likeliest so far."""
+        return next(iter(self.fields))
+
+    def fit(self, counts: FieldCounts, customers: int, guesses: Iterable[Hypothesis] = ()) -> None:
+        """Refit to all the data so far. ``guesses`` are tried beside the neighbours."""
+        if (size := min(int(_SIZE * customers**0.2), _MOST_SIZE)) > 1.15 * self._size:
+            self._size = size
+            self.fields = {h: self._field(h, field.mode) for h, field in self.fields.items()}
+        for field in self.fields.values():
+            field.fit(counts)
+        fields, start = dict(self.fields), self.fields[self.best].mode
+        neighbours = [h for h in self.best.neighbours() if h not in fields]
+        self._turn += _TRIALS
+        turn = self._turn % max(len(neighbours), 1)
+        for hypothesis in [*islice(neighbours[turn:] + neighbours[:turn], _TRIALS), *guesses]:
+            if hypothesis.is_constant:
+                hypothesis = hypothesis._replace(shared=0)
+            if hypothesis not in fields:
+                fields[hypothesis] = self._field(hypothesis, start)
+                fields[hypothesis].fit(counts)
+        scores = {h: field.evidence - h.cost for h, field in fields.items()}
+        ranked = sorted(scores, key=lambda h: -scores[h])
+        seated = [h for h in ranked[:_SEATS] if scores[h] > scores[ranked[0]] - _NEGLIGIBLE]
+        # The simplest account and its best rival each keep a seat, to take over without delay.
+        for is_constant in (True, False):
+            seated += [h for h in ranked if h.is_constant == is_constant][:1]
+        self.fields = {h: fields[h] for h in seated}
+        weights = np.exp([scores[h] - scores[ranked[0]] for h in self.fields])
+        self.weights = weights / weights.sum()
+
+    def _field(self, hypothesis: Hypothesis, mode: Floats) -> Field:
+        places = hypothesis.places(self.coordinates)
+        return Field(ALONG[hypothesis.along], places, SHARED[hypothesis.shared], self._size, mode)

@@ -3,14 +3,14 @@
 import copy
 from abc import ABC, abstractmethod
 from inspect import Parameter
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
 from contassort_env import Problem
 from contassort_env.numerics.compiled import Floats32
 from contassort_env.support.calls import context_parameter
-from contassort_env.support.checks import MAX_INTERVALS
+from contassort_env.support.checks import MAX_INTERVALS, LineOnly
 
 Seed = int | np.random.SeedSequence | None
 
@@ -20,11 +20,14 @@ class UnsuitableProblem(ValueError):
 
     Attributes:
         intervals_needed: the ``max_intervals`` that would put it right, if any would.
+        cells_needed: likewise the ``cells`` of a cube.
     """
 
-    def __init__(self, message: str, intervals_needed: int | None = None) -> None:
+    def __init__(
+        self, message: str, intervals_needed: int | None = None, cells_needed: int | None = None
+    ) -> None:
         super().__init__(message)
-        self.intervals_needed = intervals_needed
+        self.intervals_needed, self.cells_needed = intervals_needed, cells_needed
 
 
 class AssumptionWarning(UserWarning):
@@ -42,9 +45,11 @@ class Agent(ABC):
         rng: the agent's own generator.
         revision: raised when a built-in agent's behaviour changes, so that its stored runs are
             not reused.
+        cells_wanted: in a cube, the ``cells`` that would suit it best; the runner obliges.
     """
 
     revision: ClassVar[int] = 1
+    cells_wanted: int | None = None
 
     def __init__(self, problem: Problem, seed: Seed = None) -> None:
         if not isinstance(problem, Problem):
@@ -115,6 +120,18 @@ class Agent(ABC):
                 f"{type(self).__name__} needs capacity 1; "
                 "under a capacity use ducb, aducb, dts or smooth"
             )
+
+    def _require_line(self) -> None:
+        if self.problem.dimensions > 1:
+            raise UnsuitableProblem(str(LineOnly(type(self).__name__, "use smooth")))
+
+    def _require_cells(self, needed: int) -> NoReturn:
+        space: Any = self.problem.action_space
+        raise UnsuitableProblem(
+            f"{type(self).__name__} does not fit the env's {space.cells} cells "
+            f"an axis: make it with cells={needed}",
+            cells_needed=needed,
+        )
 
     def _require_intervals(self, needed: int) -> None:
         available = self.problem.action_space.max_intervals

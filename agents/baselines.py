@@ -27,7 +27,8 @@ class Random(Agent):
 class Oracle(Agent):
     """Offers the optimum of the next customer's market, type or stage: the only agent that sees v.
 
-    It is made from the env, not from its ``Problem``.
+    It is made from the env, not from its ``Problem``. In a cube it offers the best whole cells,
+    and so has the grid's regret.
     """
 
     def __init__(self, env: gym.Env[Any, Any], seed: Seed = None) -> None:
@@ -39,9 +40,13 @@ class Oracle(Agent):
     def start(self) -> None:
         """Solve the current instance."""
         self._solved = self._env.instance
-        best = [instance.optimum().assortment for instance in self._solved.instances]
-        self._require_intervals(max(len(offer.intervals) for offer in best))
-        self._actions = [self.problem.action_space.encode(offer) for offer in best]
+        space: Any = self.problem.action_space
+        if self.problem.dimensions > 1:
+            best = [self._solved.optimum(cells=space.cells).assortment]
+        else:
+            best = [instance.optimum().assortment for instance in self._solved.instances]
+            self._require_intervals(max(len(offer.intervals) for offer in best))
+        self._actions = [space.encode(offer) for offer in best]
 
     def act(self) -> Floats32:
         """The optimum, solved again whenever a family has drawn a new instance."""

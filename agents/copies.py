@@ -49,7 +49,9 @@ class Copies(Agent):
             seed = int(self.rng.integers(2**32))
         elif not is_ours(self._kind.__init__):
             seed %= 2**32  # the most that NumPy's and Stable-Baselines3's seeding takes
-        return Desk(make(self._kind, problem, seed, **own_copies(self._parameters)), problem)
+        agent = make(self._kind, problem, seed, **own_copies(self._parameters))
+        self.cells_wanted = getattr(agent, "cells_wanted", None)
+        return Desk(agent, problem)
 
     def _fork(self) -> Agent:
         twin: Any = super()._fork()

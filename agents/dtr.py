@@ -5,9 +5,8 @@ from typing import Any
 
 from contassort_env.engine.dynamics import NO_PURCHASE
 from contassort_env.numerics.compiled import Floats, Floats32, pasted_kernel
-from contassort_env.numerics.offers import write_bins_action
 
-from .parts.binned import REVENUES, BinnedAgent, row
+from .parts.binned import REVENUES, BinnedAgent, offer_bins, row
 from .parts.feedback import OwnOffers
 from .parts.rule import Rule
 
@@ -22,7 +21,7 @@ def _propose(me: Any, data: Floats, action: Floats32) -> int:
     w, offered = row(me, data, REVENUES), row(me, data, _OFFERED)
     for i in range(me.bins):
         offered[i] = w[i] / me.scale >= (me.y if me.exploring else me.a)
-    return write_bins_action(offered, action)
+    return offer_bins(me, data, offered, action)
 
 
 @pasted_kernel

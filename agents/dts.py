@@ -34,8 +34,8 @@ class DTS(EpochAgent):
     def start(self) -> None:
         """Put n_i = V_i = 1."""
         super().start()
-        size = stock_size(self.bins)
+        size = stock_size(self._layout.count)
         self._begin_epochs(extra=2 * size, stock=size, used=size)
 
     def _restock(self) -> None:
-        restock(self._records, self._data[ROWS * self.bins :], self.rng)
+        restock(self._records, self._data[ROWS * self._layout.count :], self.rng)

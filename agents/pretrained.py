@@ -23,6 +23,11 @@ class Pretrained(HoldingAgent):
     averages the upper quantiles, the less so as the horizon draws near.
     """
 
+    def start(self) -> None:
+        """Begin with no customers."""
+        self._require_line()
+        super().start()
+
     def _plan(self, t: int) -> tuple[Assortment, int]:
         sales, refusals = self._tally.on_bins(BINS)
         # The training markets are as likely mirrored, so the mirror image is a second opinion.

@@ -2,23 +2,20 @@
 
 from typing import Any
 
-import numpy as np
-
 from contassort_env import Problem
 from contassort_env.numerics.compiled import Floats, Floats32, pasted_kernel
-from contassort_env.numerics.level_sets import turning_points, write_level_action
 from contassort_env.support.checks import finite_number, positive_number
 
 from .base import Seed
 from .parts.feedback import OwnOffers
 from .parts.rule import Rule, RuleAgent, RuleNumber
+from .parts.thresholds import offer_level_set, revenue_data
 
 
 @pasted_kernel
 def _propose(me: Any, data: Floats, action: Floats32) -> int:
     """S_t = {x : w(x) ≥ ρ_t}."""
-    x, w, turns = data[: me.knots], data[me.knots : 2 * me.knots], data[2 * me.knots : me.size]
-    return write_level_action(x, w, turns, me.threshold, action)
+    return offer_level_set(me, data, me.threshold, action)
 
 
 @pasted_kernel
@@ -58,21 +55,14 @@ class SAP(RuleAgent):
         self.beta = max(0, self.alpha - 1) if beta is None else finite_number("beta", beta, low=0)
         super().__init__(problem, seed)
         self._require_no_capacity()
-        self._require_intervals(problem.revenue.most_intervals)
+        if problem.dimensions == 1:
+            self._require_intervals(problem.revenue.most_intervals)
 
     def start(self) -> None:
         """Put t = 1 and ρ = ρ_1."""
-        x, w = self.problem.revenue.knots()
-        data = np.concatenate([x, w, turning_points(w)], dtype=np.float64)
+        data, sizes = revenue_data(self.problem)
         steps = {"alpha": float(self.alpha), "beta": float(self.beta)}
-        self._begin(
-            data,
-            t=1,
-            threshold=float(self.initial_threshold),
-            knots=len(x),
-            size=len(data),
-            **steps,
-        )
+        self._begin(data, t=1, threshold=float(self.initial_threshold), **steps, **sizes)
         self.threshold = self.initial_threshold
         self._offers = OwnOffers(type(self).__name__, self.problem.action_space)
 

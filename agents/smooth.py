@@ -12,6 +12,7 @@ from contassort_env.estimation.posterior import bands_at
 from contassort_env.numerics.compiled import Floats32
 
 from .parts.beliefs import TOLERANCE, Beliefs, line_posterior
+from .parts.cube_seller import CubeSeller
 from .parts.field_seller import FieldSeller
 from .parts.holder import HoldingAgent
 from .parts.row_sellers import TimeSeller, TypeSeller
@@ -20,6 +21,7 @@ _CUSTOMER_GROWTH, _REGRET_GROWTH = 0.08, 0.035
 _SELLERS: dict[str, Callable[[Problem], FieldSeller]] = {
     "contextual": TypeSeller,
     "drifting": TimeSeller,
+    "cube": CubeSeller,
 }
 
 
@@ -40,7 +42,8 @@ class Smooth(HoldingAgent):
 
     def start(self) -> None:
         """Begin from the prior."""
-        super().start()
+        if self.problem.dimensions == 1:
+            super().start()
         self._posterior = line_posterior()
         self._estimated_regret = 0.0
         seller = _SELLERS.get(self.problem.kind)

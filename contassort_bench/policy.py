@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from contassort_env.support.checks import MAX_INTERVALS, whole_number
+from contassort_env.support.checks import MAX_INTERVALS, valid_cells, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Policy:
         deterministic: passed to ``predict``.
         label: its name in tables; by default the name of the model's class, or the function's.
         max_intervals: of the env handed to ``wrap``; by default what the model's actions need.
+        cells: likewise, of a cube.
     """
 
     model: Any
@@ -33,6 +34,7 @@ class Policy:
     deterministic: bool = True
     label: str | None = None
     max_intervals: int | None = None
+    cells: int | None = None
 
     def __post_init__(self) -> None:
         if inspect.ismethod(self.model) and self.model.__name__ == "predict":
@@ -61,3 +63,5 @@ class Policy:
             raise ValueError(f"deterministic must be true or false, got {self.deterministic!r}")
         if self.max_intervals is not None:
             whole_number("max_intervals", self.max_intervals, high=MAX_INTERVALS)
+        if self.cells is not None:
+            valid_cells(self.cells, 2)

@@ -26,7 +26,7 @@ def replay(experiment: Experiment | Sequence[Experiment], run: int = 0) -> pd.Da
     ``customer`` counts from 1, ``offer`` is the ``Assortment`` really made, and ``x`` is NaN where
     nothing was ``purchased``. ``reward`` and ``regret`` are that customer's alone: they sum to the
     ``revenue`` and ``regret`` that ``run`` stores. Markets with state add ``type`` and ``context``,
-    or ``stage``.
+    or ``stage``. In a cube, ``offer`` is a ``Region``, and ``y`` and ``z`` follow ``x``.
     """
     run = whole_number("run", run, low=0, high=MAX_RUNS - 1)
     plan = make_plan([experiment] if isinstance(experiment, Experiment) else experiment, _MAX_ROWS)
@@ -34,15 +34,15 @@ def replay(experiment: Experiment | Sequence[Experiment], run: int = 0) -> pd.Da
 
 
 def _customers(job: Job, run: int) -> pd.DataFrame:
-    cell, transcript = job.cell, Transcript()
+    cell = job.cell
     with (
         warnings.catch_warnings(action="ignore", category=agents.base.AssumptionWarning),
         threadpool_limits(1),
         job.setup.started(run) as (env, agent),
     ):
-        episode_of(env).watchers.append(transcript)
+        episode_of(env).watchers.append(transcript := Transcript(episode_of(env).as_offer))
         play(env, agent, [cell.horizon])
-    columns = ["offer", "purchased", "x", "reward", "regret"]
+    columns = ["offer", "purchased", *"xyz"[: cell.dimensions], "reward", "regret"]
     table = pd.DataFrame(transcript.rows[: cell.horizon], columns=columns)
     if isinstance(market := env.instance, Stack):
         states = pd.DataFrame(map(market.state, range(len(market.instances))))

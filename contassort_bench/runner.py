@@ -12,9 +12,10 @@ from contassort_env.support.files import write_atomically
 from .entrants.origins import our_source_digest
 from .execution.backends import execute, job_count
 from .execution.plan import Job, make_plan
-from .execution.reuse import outdated_by, settle_keys, signature
+from .execution.reuse import outdated_by, settle_keys
 from .execution.setup import Setup
 from .execution.simulation import package_versions, simulate_runs
+from .execution.sketches import signature
 from .execution.store import TABLE, Store
 from .experiment import PAPER_POLICIES, Experiment
 from .results import Results

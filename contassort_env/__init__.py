@@ -6,28 +6,33 @@ import gymnasium as _gym
 
 from . import catalog, wrappers  # noqa: F401
 from .assortment import Assortment
+from .cube import CubeInstance
 from .env import ContinuousAssortmentEnv
 from .instance import Instance
 from .mnl import DiscreteMNL
 from .numerics.table_building import AccuracyWarning
 from .optimum import Optimum
 from .problem import Problem
-from .spaces import IntervalUnion
+from .region import Region
+from .spaces import CellScores, IntervalUnion
 from .stacks import ContextualInstance, DriftingInstance
 from .vector import ContinuousAssortmentVectorEnv
 
 __all__ = [
     "AccuracyWarning",
     "Assortment",
+    "CellScores",
     "ContextualInstance",
     "ContinuousAssortmentEnv",
     "ContinuousAssortmentVectorEnv",
+    "CubeInstance",
     "DiscreteMNL",
     "DriftingInstance",
     "Instance",
     "IntervalUnion",
     "Optimum",
     "Problem",
+    "Region",
     "catalog",
 ]
 
@@ -38,6 +43,7 @@ _ENVS: dict[str, dict[str, object]] = {
     "ContinuousAssortmentHard-v0": {"instance": "random-bumps"},
     "ContinuousAssortmentContextual-v0": {"instance": "moving-peak"},
     "ContinuousAssortmentDrifting-v0": {"instance": "gliding-peak"},
+    "ContinuousAssortment2D-v0": {"instance": "two-hills"},
 }
 
 for _id, _arguments in _ENVS.items():

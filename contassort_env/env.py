@@ -6,13 +6,13 @@ import gymnasium as gym
 
 from .catalog import InstanceLike
 from .engine.counts import Counts
+from .engine.cube_episode import CubeEpisode
 from .engine.dynamics import step_info
 from .engine.episode import Episode
 from .engine.frames import Renderer
 from .engine.settings import RENDER_MODES, Settings
 from .numerics.compiled import Floats32
 from .problem import Problem
-from .spaces import IntervalUnion
 
 
 class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
@@ -24,11 +24,12 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
 
     ## Action space
     An ``IntervalUnion``: (left, right) pairs scaled to [−1, 1]. ``step`` also takes an
-    ``Assortment``.
+    ``Assortment``. In a cube it is ``CellScores``, a score for each cell.
 
     ## Observation space
     float32 ``[purchased, x]``; ``[0, 0]`` when nothing was bought. In a contextual market the
-    *next* customer's features follow, also after ``reset``.
+    *next* customer's features follow, also after ``reset``. In a cube it is
+    ``[purchased, x, y, ...]``.
 
     ## Rewards
     w(x) for a purchase of x, otherwise 0.
@@ -53,10 +54,11 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
     - ``over_capacity``: ``"shrink"`` an offer that is too large, or ``"raise"`` an error.
     - ``instance_seed``: pins a family to one instance, whatever the customers' seed.
     - ``render_mode``: ``"rgb_array"``, ``"human"`` or ``"ansi"``.
+    - ``cells``: in a cube, how many an axis; 32 by default.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
-    action_space: IntervalUnion
+    action_space: Any
 
     def __init__(
         self,
@@ -67,15 +69,23 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         over_capacity: str = "shrink",
         instance_seed: int | None = None,
         render_mode: str | None = None,
+        cells: int | None = None,
     ) -> None:
         self._settings = Settings(
-            instance, capacity, horizon, max_intervals, over_capacity, instance_seed, render_mode
+            instance,
+            capacity,
+            horizon,
+            max_intervals,
+            over_capacity,
+            instance_seed,
+            render_mode,
+            cells,
         )
         self.action_space = self._settings.action_space
         self.observation_space = self._settings.observation_space
         self.render_mode = render_mode
         self._renderer = Renderer(render_mode)
-        self._episode = Episode(self._settings)
+        self._episode = (CubeEpisode if self._settings.is_cube else Episode)(self._settings)
         self._problem = self._settings.problem(self._episode.instance)
         self._stride = 0  # set by `periods`, to have the next step serve that many customers
 

@@ -5,12 +5,11 @@ from numpy.typing import ArrayLike
 
 from .assortment import Assortment
 from .instance import Instance
-from .market import Market
-from .numerics.compiled import Floats
 from .numerics.functions import PiecewisePolynomial
+from .numerics.largest import bins_allowed
 from .optimum import Optimum
 from .problem import RevenueCurve
-from .solvers.subsets import bins_allowed, choose_best_subset, subset_revenue
+from .solvers.subsets import choose_best_subset, subset_revenue
 from .support.checks import MAX_BINS, valid_capacity, whole_number
 
 
@@ -33,6 +32,10 @@ class DiscreteMNL:
     @classmethod
     def from_instance(cls, instance: Instance, bins: int) -> "DiscreteMNL":
         """Bin an instance as section 5.2 does: v_i = ∫v and w_i the plain mean of w over bin i."""
+        if instance.kind != "plain":
+            raise ValueError(
+                f"DiscreteMNL bins a plain instance, and this is a {instance.kind} one"
+            )
         bins = whole_number("bins", bins, high=MAX_BINS)
         revenues = RevenueCurve(instance.revenue, instance.breakpoints).bin_means(bins)
         return cls(instance.bin_masses(bins), revenues, instance.capacity)
@@ -61,12 +64,3 @@ class DiscreteMNL:
         products = self.best_products()
         union = Assortment((i / self.bins, (i + 1) / self.bins) for i in products)
         return Optimum(union, self.expected_revenue(products))
-
-
-def profile_of(market: Market) -> list[Floats]:
-    """The numbers that pin a market down: ∫v and ∫w on fine bins, then how customers come."""
-    first, bins = market.instances[0], max(MAX_BINS // len(market.instances), 256)
-    masses = np.concatenate([instance.bin_masses(bins) for instance in market.instances])
-    revenues = RevenueCurve(first.revenue, first.breakpoints).bin_means(MAX_BINS) / MAX_BINS
-    types = [] if market.contexts is None else [market.contexts.ravel(), vars(market)["weights"]]
-    return [masses, revenues, *types]

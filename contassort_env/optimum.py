@@ -1,15 +1,14 @@
 """What solving a market gives."""
 
 from dataclasses import dataclass
-
-from .assortment import Assortment
+from typing import Any
 
 
 @dataclass(frozen=True)
 class Optimum:
     """A best assortment and its expected revenue per customer."""
 
-    assortment: Assortment
+    assortment: Any  # an Assortment or, in a cube, a Region
     revenue: float
 
 

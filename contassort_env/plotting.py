@@ -5,24 +5,28 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.ticker import MaxNLocator
 
+from .cube import CubeInstance
 from .instance import Instance
 from .market import Market
 from .numerics.functions import plot_points
+from .region import as_region
 from .stacks import Stack
 
 __all__ = ["draw_market"]
 
 OFFER_COLOUR, OPTIMUM_COLOUR, PURCHASE_COLOUR = "#0072B2", "#009E73", "#D55E00"
+_PIXELS = {2: 160, 3: 40}
 
 
 def draw_market(
     axes: Axes, instance: Market, offer: Any = None, purchases: Sequence[Any] | None = None
 ) -> None:
-    """Draw v and the optimum and, if given, an offer and purchases (points of [0, 1]).
+    """Draw v and the optimum and, if given, an offer and purchases (as products).
 
-    A market with state gets a row for each type or stage.
+    A market with state gets a row for each type or stage, and a cube is seen along its third axis.
     """
     _DRAWINGS[instance.kind](axes, instance, offer, purchases)
     axes.legend(
@@ -84,6 +88,52 @@ def _draw_stack(axes: Axes, stack: Stack, offer: Any, purchases: Any) -> None:
     axes.set(xlabel="product x", ylabel=next(iter(stack.state(0))))
 
 
+def _draw_cube(axes: Axes, cube: CubeInstance, offer: Any, purchases: Any) -> None:
+    grid = np.meshgrid(*[plot_points(_PIXELS[cube.dimensions])] * cube.dimensions, indexing="ij")
+    v, extent = _flattened(cube.preference(*grid)), (*cube.value_range, *cube.value_range)
+    draw_shades(axes, v, extent)
+    axes.fill([], [], color="0.5", label="preference v")
+    if offer is not None:
+        region = as_region(offer, cube.dimensions)
+        draw_region(axes, region.shares(max(*region.mask.shape, 32)), extent, OFFER_COLOUR)
+        axes.fill([], [], color=OFFER_COLOUR, alpha=0.4, linewidth=0, label="offer")
+    draw_outline(axes, cube.optimum().assortment.mask, extent)
+    axes.plot([], [], color=OPTIMUM_COLOUR, label="optimum")
+    if purchases is not None:
+        x, y, *_ = cube.to_units(np.reshape(purchases, (-1, cube.dimensions))).T
+        axes.plot(x, y, ".", markersize=3, color=PURCHASE_COLOUR, label="purchases")
+    axes.set(xlim=extent[:2], ylim=extent[2:], ylabel="y")
+    axes.set(xlabel="x" if cube.dimensions == 2 else "x (seen along z)")
+
+
+def draw_shades(axes: Axes, v: Any, extent: Any) -> None:
+    """Shade a square by v, whose first axis is x."""
+    axes.imshow(v.T, extent=extent, interpolation="bilinear", **_shades(v.max()))
+
+
+def _flattened(values: Any) -> Any:
+    """A cube's values as seen along its third axis, if it has one: the largest of each column."""
+    return np.atleast_3d(values).max(axis=2)
+
+
+def draw_region(axes: Axes, shares: Any, extent: Any, colour: str) -> None:
+    """Tint the cells that are offered; in three dimensions, more where the offer is deeper."""
+    depth = np.atleast_3d(shares).mean(axis=2).T
+    tint = np.full((*depth.shape, 4), to_rgba(colour))
+    tint[..., 3] = 0.45 * (depth / (depth.max() or 1)) ** 0.5
+    axes.imshow(tint, extent=extent, origin="lower", interpolation="nearest")
+
+
+def draw_outline(axes: Axes, mask: Any, extent: Any) -> None:
+    """Outline the optimum, whose cells are ``mask``."""
+    if (seen := np.pad(_flattened(mask), 1).T).any():
+        x, y = (
+            np.interp(np.arange(-0.5, len(seen) - 1), [0, len(seen) - 2], ends)
+            for ends in (extent[:2], extent[2:])
+        )
+        axes.contour(x, y, seen, [0.5], colors=OPTIMUM_COLOUR, linewidths=1.8)
+
+
 def _shades(highest: float) -> dict[str, Any]:
     """From white to a grey that lines still stand out on."""
     return {"cmap": "Greys", "vmin": 0, "vmax": 1.5 * highest or 1, "origin": "lower"}
@@ -93,4 +143,5 @@ _DRAWINGS: dict[str, Callable[..., None]] = {
     "plain": _draw_line,
     "contextual": _draw_stack,
     "drifting": _draw_stack,
+    "cube": _draw_cube,
 }

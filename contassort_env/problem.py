@@ -12,10 +12,11 @@ from .assortment import Assortment
 from .numerics.compiled import Booleans, Floats, Floats32, Integers, kernel
 from .numerics.functions import Vectorised, equal_edges, known_edges
 from .numerics.grid_lines import ONE, lines_of
+from .numerics.largest import bins_allowed
 from .numerics.level_sets import level_set, most_intervals, turning_points, write_level_action
 from .numerics.table_building import NUDGE, build_table
 from .numerics.table_lookup import integrals_at, sample
-from .solvers.subsets import bins_allowed, choose_best_subset
+from .solvers.subsets import choose_best_subset
 from .spaces import IntervalUnion
 from .support.checks import MAX_BINS, finite_number, whole_number
 
@@ -130,8 +131,11 @@ class Problem:
         if v.ndim != 1 or not (np.isfinite(v) & (v >= 0)).all():
             raise ValueError("weights must be a list of finite, non-negative numbers")
         offered, limit = np.zeros(len(v), dtype=bool), bins_allowed(self.capacity, len(v))
-        choose_best_subset(v, self.revenue.bin_means(len(v)), limit, offered)
+        choose_best_subset(v, self._bin_revenues(len(v)), limit, offered)
         return offered
+
+    def _bin_revenues(self, count: int) -> Floats:
+        return self.revenue.bin_means(count)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The action space."""
+"""The action spaces of the line and of the cube."""
 
 from typing import Any
 
@@ -7,7 +7,8 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from .assortment import Assortment, as_assortment
-from .numerics.compiled import Floats32
+from .numerics.compiled import Floats32, Integers
+from .numerics.largest import bins_allowed, choose_by_score
 from .numerics.offers import (
     NAN_ACTION,
     as_float32,
@@ -16,7 +17,8 @@ from .numerics.offers import (
     write_bins_action,
     write_offer,
 )
-from .support.checks import MAX_INTERVALS, valid_capacity, whole_number
+from .region import Region, as_region
+from .support.checks import MAX_INTERVALS, valid_capacity, valid_cells, whole_number
 
 
 class IntervalUnion(Box):
@@ -65,8 +67,59 @@ class IntervalUnion(Box):
         return f"IntervalUnion(max_intervals={self.max_intervals}, capacity={self.capacity:g})"
 
 
-def as_action(action: Any, space: IntervalUnion) -> Floats32:
+class CellScores(Box):
+    """A float32 ``Box(-1, 1, (cells**dimensions,))``: a score for each cell of a cube, in C order.
+
+    Cells scored above 0 fill the capacity, whole and highest first. Of tied cells the first win,
+    and values outside [−1, 1] are clipped.
+    """
+
+    def __init__(
+        self, cells: int = 32, dimensions: int = 2, capacity: float = 1.0, seed: int | None = None
+    ) -> None:
+        self.dimensions = whole_number("dimensions", dimensions, low=2, high=3)
+        self.cells, self.capacity = valid_cells(cells, self.dimensions), valid_capacity(capacity)
+        super().__init__(-1.0, 1.0, (self.cells**self.dimensions,), np.float32, seed)
+        if not self.limit:
+            raise ValueError(f"none of {self.shape[0]} cells fits capacity {capacity:g}: use more")
+
+    @property
+    def limit(self) -> int:
+        """How many cells fit the capacity."""
+        return bins_allowed(self.capacity, self.shape[0])
+
+    def encode(self, offer: Any) -> Floats32:
+        """The action for a mask, a ``Region``, or boxes: each a (low, high) pair for each axis.
+
+        It offers the cells of which more than half is covered.
+        """
+        region = as_region(offer, self.dimensions)
+        return (2 * region.shares(self.cells).ravel() - 1).astype(np.float32)
+
+    def encode_bins(self, offered: ArrayLike) -> Floats32:
+        """``encode``, under the name that it has on the line."""
+        return self.encode(offered)
+
+    def decode(self, action: Any) -> Region:
+        """Exactly what the env offers for ``action``."""
+        chosen = np.empty(self.shape, dtype=bool)
+        if choose_by_score(as_action(action, self), self.limit, np.empty(self.shape), chosen) < 0:
+            raise ValueError(NAN_ACTION)
+        return Region(chosen.reshape((self.cells,) * self.dimensions))
+
+    def owners(self, bins: int) -> Integers:
+        """For each cell, the bin that holds its centre, of so many bins an axis."""
+        along = (2 * np.arange(self.cells) + 1) * bins // (2 * self.cells)
+        grid = np.ix_(*[along] * self.dimensions)
+        return np.ravel(np.ravel_multi_index(grid, (bins,) * self.dimensions))
+
+    def __repr__(self) -> str:
+        shape = f"cells={self.cells}, dimensions={self.dimensions}"
+        return f"CellScores({shape}, capacity={self.capacity:g})"
+
+
+def as_action(action: Any, space: Any) -> Floats32:
     """The float32 array that the env would make of ``action``."""
-    return (
-        space.encode(action) if isinstance(action, Assortment) else as_float32(action, space.shape)
-    )
+    if isinstance(action, Assortment | Region):
+        return space.encode(action)
+    return as_float32(action, space.shape)

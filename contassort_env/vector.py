@@ -13,7 +13,8 @@ from gymnasium.vector.utils import batch_space
 
 from .catalog import InstanceLike
 from .engine.batch import Batch
-from .engine.dynamics import step_info
+from .engine.cube_batch import CubeBatch
+from .engine.dynamics import blank_info
 from .engine.frames import Renderer, Scene
 from .engine.settings import NEEDS_RESET, RECENT_CUSTOMERS, Settings
 from .env import ContinuousAssortmentEnv
@@ -22,8 +23,7 @@ from .numerics.offers import as_float32
 from .problem import Problem
 from .support.checks import MAX_ENVS, one_of, whole_number
 
-_MAX_BATCH_INTERVALS = 2**24
-_MASKS = [f"_{key}" for key in step_info(*range(5))]
+_MASKS = [f"_{key}" for key in blank_info(0)]
 
 
 class ContinuousAssortmentVectorEnv(VectorEnv):
@@ -49,13 +49,20 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         render_mode: str | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        cells: int | None = None,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, high=MAX_ENVS)
         self._settings = settings = Settings(
-            instance, capacity, horizon, max_intervals, over_capacity, instance_seed, render_mode
+            instance,
+            capacity,
+            horizon,
+            max_intervals,
+            over_capacity,
+            instance_seed,
+            render_mode,
+            cells,
         )
-        pairs = self.num_envs * settings.action_space.max_intervals
-        whole_number("num_envs × max_intervals", pairs, high=_MAX_BATCH_INTERVALS)
+        self._batch = (CubeBatch if settings.is_cube else Batch)(settings, self.num_envs)
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -70,7 +77,6 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         self.action_space = batch_space(settings.action_space, self.num_envs)
         self.observation_space = batch_space(settings.observation_space, self.num_envs)
         self._renderer = Renderer(render_mode)
-        self._batch = Batch(settings, self.num_envs)
         self._rngs: list[Any] = [None] * self.num_envs
         self._started = False
         self._ended = np.zeros(self.num_envs, dtype=bool)
@@ -117,7 +123,7 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         self._restart(mask, options)
         self._started = True
         self._observations = np.where(mask[:, None], self._batch.openings, self._observations)
-        info = step_info(*(np.zeros(self.num_envs, kind) for kind in (float,) * 4 + (bool,)))
+        info = blank_info(self.num_envs)
         return self._observations.copy(), _masked(info, mask)
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Booleans, Booleans, dict[str, Any]]:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from contassort_env import Problem
-from contassort_env.numerics.compiled import Floats, pasted_kernel
-from contassort_env.numerics.level_sets import most_intervals
-from contassort_env.solvers.subsets import bins_allowed
+from contassort_env.numerics.compiled import Floats, Floats32, pasted_kernel
+from contassort_env.numerics.offers import write_bins_action
 from contassort_env.support.checks import MAX_BINS, whole_number
 
 from ..base import Seed, UnsuitableProblem
+from .layouts import CubeLayout, LineLayout, nearest_divisor
 from .rule import RuleAgent
 
 REVENUES = 0  # the first row of a rule's data
@@ -23,14 +23,26 @@ def row(me: Any, data: Floats, number: int) -> Floats:
     return data[number * me.bins : (number + 1) * me.bins]
 
 
+@pasted_kernel
+def offer_bins(me: Any, data: Floats, offered: Floats, action: Floats32) -> int:
+    """Write the action for these bins. In a cube, the data ends with each cell's bin."""
+    for cell in range(me.cells):
+        action[cell] = 2 * offered[int(data[len(data) - me.cells + cell])] - 1
+    return me.cells if me.cells else write_bins_action(offered, action)
+
+
 def default_bins(problem: Problem) -> int:
-    """Theorem 3's N = ⌊γ·T^(1/3)⌋, with γ = max(v_max, 1/c + 1)."""
-    gamma = max(problem.v_max, 1 / problem.capacity + 1)
-    return math.floor(gamma * problem.horizon ** (1 / 3) * (1 + 1e-12))  # 1000 ** (1/3) < 10
+    """Theorem 3's N = ⌊γ·T^(1/3)⌋, γ = max(v_max, 1/c + 1); in a cube, ⌊γ^(1/d)·T^(1/(d + 2))⌋."""
+    gamma, d = max(problem.v_max, 1 / problem.capacity + 1), problem.dimensions
+    bins = gamma ** (1 / d) * problem.horizon ** (1 / (d + 2))
+    return math.floor(bins * (1 + 1e-12))  # 1000 ** (1/3) < 10
 
 
 class BinnedAgent(RuleAgent):
-    """An agent that offers at most K = ⌊cN⌋ of N equal bins, with w_i the mean of w on bin i."""
+    """An agent that offers at most K = ⌊cN⌋ of N equal bins, with w_i the mean of w on bin i.
+
+    In a cube it has ``bins`` an axis, and its rule meets all of them as one list of products.
+    """
 
     def __init__(self, problem: Problem, seed: Seed = None, bins: int | None = None) -> None:
         self._requested_bins = None if bins is None else whole_number("bins", bins, high=MAX_BINS)
@@ -38,27 +50,41 @@ class BinnedAgent(RuleAgent):
 
     def start(self) -> None:
         """Lay out the bins."""
-        problem = self.problem
+        problem, d = self.problem, self.problem.dimensions
         self.bins = self._requested_bins or default_bins(problem)
-        if self.bins > MAX_BINS:
+        most = math.floor(MAX_BINS ** (1 / d))
+        fewest = math.ceil(problem.capacity ** (-1 / d) - 1e-9)
+        if self.bins > most:
+            whose = "" if self._requested_bins else "the default of "
             raise UnsuitableProblem(
-                f"the default of {self.bins:,} bins is past the limit of {MAX_BINS:,}: pass bins="
+                f"{whose}{self.bins**d:,} bins is past the limit of {MAX_BINS:,}: "
+                f"pass bins={most} or fewer"
             )
-        self._limit = bins_allowed(problem.capacity, self.bins)
-        if self._limit == 0:
+        if self.bins < fewest:
             raise UnsuitableProblem(
-                f"none of {self.bins} bins fits capacity {problem.capacity:g}: "
-                f"pass bins={math.ceil(1 / problem.capacity)} or more"
+                f"none of {self.bins**d} bins fits capacity {problem.capacity:g}: "
+                f"pass bins={fewest} or more"
             )
+        if d > 1:
+            self._fit_to_cells(range(fewest, most + 1))
+        self._layout = (LineLayout if d == 1 else CubeLayout)(problem, self.bins)
         self._w = problem.revenue.bin_means(self.bins)
-        if self._limit == self.bins:  # with room for all, every offer is a level set of w
-            self._require_intervals(most_intervals(self._w))
-        else:
-            self._require_intervals(min(self._limit, (self.bins + 1) // 2))
+        if d == 1:
+            self._require_intervals(self._layout.most_intervals(self._w))
+
+    def _fit_to_cells(self, allowed: range) -> None:
+        space: Any = self.problem.action_space
+        self.cells_wanted = self.bins
+        if not self._requested_bins:
+            self.bins = nearest_divisor(space.cells, self.bins, allowed)
+        if space.cells % self.bins:
+            self._require_cells(self.bins)
 
     def _row(self, number: int) -> Floats:
-        return self._data[number * self.bins : (number + 1) * self.bins]
+        return self._data[number * self._layout.count : (number + 1) * self._layout.count]
 
     def _begin_with_rows(self, rows: int, extra: int = 0, /, **numbers: Any) -> None:
-        self._begin(np.zeros(rows * self.bins + extra), bins=self.bins, **numbers)
+        count, owners = self._layout.count, self._layout.owners
+        data = np.append(np.zeros(rows * count + extra), owners)
+        self._begin(data, bins=count, cells=len(owners), **numbers)
         self._row(REVENUES)[:] = self._w

@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 
 from contassort_env.engine.dynamics import NO_PURCHASE
-from contassort_env.estimation.cells import coverage
 from contassort_env.numerics.compiled import Floats, Floats32, lean_kernel, pasted_kernel
-from contassort_env.numerics.offers import write_bins_action
 from contassort_env.solvers.subsets import improve_subset
 from contassort_env.spaces import as_action
 
-from .binned import REVENUES, BinnedAgent, row
-from .feedback import purchase_in
+from .binned import REVENUES, BinnedAgent, offer_bins, row
 from .rule import is_ours
 
 # Rows: each bin's sales, the epochs that offered it, and its weight in the plan.
@@ -24,7 +21,7 @@ def offer_best_bins(me: Any, data: Floats, action: Floats32) -> int:
     """Offer the best K bins for the weights."""
     v, w, offered = row(me, data, WEIGHTS), row(me, data, REVENUES), row(me, data, _OFFERED)
     improve_subset(v, w, me.limit, offered, row(me, data, _SCRATCH))
-    return write_bins_action(offered, action)
+    return offer_bins(me, data, offered, action)
 
 
 @pasted_kernel
@@ -62,25 +59,20 @@ class EpochAgent(BinnedAgent):
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Count a sale, or end the epoch. Any offer will do; a part of a bin counts as such."""
-        x, space = purchase_in(observation, self._features), self.problem.action_space
+        x, space = self._layout.position(observation), self.problem.action_space
         if type(action) is not np.ndarray:
             action = self._offer() if action is None else as_action(action, space)
         is_own = self._is_ready and action.tobytes() == self._action.tobytes()
         if is_own and self._plans_ahead:
             self._learn(x, 0.0)
             return
-        shares = self._row(_OFFERED) if is_own else self._shares_of(action)
+        shares = self._row(_OFFERED) if is_own else self._layout.shares(action)
         if _count(self._records[0], self._data, shares, x):
             self._set("stale", True)
-
-    def _shares_of(self, action: Floats32) -> Floats:
-        """The share of each bin that ``action`` offers, without float32's fringes."""
-        shares = coverage(self.problem.action_space.decode(action), self.bins)
-        return np.where(np.abs(shares - shares.round()) < 1e-7 * self.bins, shares.round(), shares)
 
     def _begin_epochs(self, own_rows: int = 0, extra: int = 0, **numbers: Any) -> None:
         if hasattr(type(self), "_weights"):
             raise TypeError("_weights is no longer called: write act() with problem.best_bins()")
         # Planning within `update` saves a call, but a subclass may yet change a parameter.
-        self._plans_ahead, self._features = is_ours(type(self)), self.problem.features
-        self._begin_with_rows(ROWS + own_rows, extra, limit=self._limit, epochs=0, **numbers)
+        self._plans_ahead = is_ours(type(self))
+        self._begin_with_rows(ROWS + own_rows, extra, limit=self._layout.limit, epochs=0, **numbers)

@@ -37,7 +37,7 @@ def play_fast(
         return None
     if isinstance(agent, HoldingAgent):
         return _play_in_blocks(agent, episode, stops) if agent.problem.kind == "plain" else None
-    if episode.watchers:
+    if episode.watchers or agent.problem.dimensions > 1:
         return None
     state, agent._is_ready = (agent._records, agent._data, agent._action), False
     return episode.play_rule(agent._rule.loop, state, agent._restock, stops)

@@ -30,6 +30,30 @@ def purchase_in(observation: Any, features: int = 0) -> float:
     raise ValueError(f"expected the env's own [purchased, x] observation, got {observation!r}")
 
 
+def point_in(observation: Any, dimensions: int) -> list[float] | None:
+    """In a cube: the point that was bought, or None. Refuses all but ``[purchased, x, y, ...]``."""
+    try:
+        purchased, *point = observation.tolist() if hasattr(observation, "tolist") else observation
+        if (
+            len(point) == dimensions
+            and purchased in (0, 1)
+            and all(0 <= x <= purchased for x in point)
+        ):
+            return point if purchased else None
+    except (TypeError, ValueError):
+        pass
+    form = ", ".join("xyz"[:dimensions])
+    raise ValueError(f"expected the env's own [purchased, {form}] observation, got {observation!r}")
+
+
+def cell_at(point: list[float], cells: int) -> int:
+    """The number, in C order, of the cell that holds ``point``."""
+    number = 0
+    for x in point:
+        number = number * cells + min(int(x * cells), cells - 1)
+    return number
+
+
 class OwnOffers:
     """The offers that an agent has made and not yet heard back about, each with a note."""
 

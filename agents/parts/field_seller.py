@@ -8,7 +8,7 @@ import numpy as np
 
 from contassort_env import Problem
 from contassort_env.estimation import Bands
-from contassort_env.estimation.field import FieldCounts
+from contassort_env.estimation.field import Field, FieldCounts
 from contassort_env.numerics.compiled import Floats, Floats32
 
 from .beliefs import TYPICAL_PREFERENCE, Beliefs, mixture
@@ -74,7 +74,7 @@ class FieldSeller(ABC):
 
     def _beliefs(self, rows: slice) -> tuple[Beliefs, float]:
         """Fit; return the beliefs in some rows, and the probability that rows differ."""
-        jury, counts, refusals = self._jury, self._field_counts(), self._refusals()
+        jury, counts = self._jury, self._field_counts()
         each, weights = [], []
         with one_thread():
             jury.fit(counts, self._customers, self._guesses(counts))
@@ -84,10 +84,10 @@ class FieldSeller(ABC):
                     pooled += weight
                 elif weight > _NEGLIGIBLE:
                     v = TYPICAL_PREFERENCE * np.exp(field.mode[rows])
-                    each.append(Beliefs(v, field.variance(rows), field.pooled(refusals, rows)))
+                    each.append(Beliefs(v, field.variance(rows), self._seen(field, rows)))
                     weights.append(weight)
         if pooled > _NEGLIGIBLE:
-            each.append(self._pooled_beliefs(counts, refusals))
+            each.append(self._pooled_beliefs())
             weights.append(pooled)
         return mixture(np.array(weights) / sum(weights), each), 1 - pooled
 
@@ -102,14 +102,14 @@ class FieldSeller(ABC):
     def _field_counts(self) -> FieldCounts: ...
 
     @abstractmethod
-    def _refusals(self) -> Floats:
-        """The non-buyers who were shown each cell of each row, as the bonus counts them."""
+    def _seen(self, field: Field, rows: slice) -> Floats:
+        """The non-buyers who were shown each cell of some rows, as the bonus counts them."""
 
     def _is_pooled(self, hypothesis: Hypothesis) -> bool:
         """Whether ``_pooled_beliefs`` stands in for this hypothesis's own posterior."""
         return False
 
-    def _pooled_beliefs(self, counts: FieldCounts, refusals: Floats) -> Beliefs:
+    def _pooled_beliefs(self) -> Beliefs:
         raise NotImplementedError
 
     def _guesses(self, counts: FieldCounts) -> Iterable[Hypothesis]:

@@ -9,7 +9,7 @@ import numpy as np
 from contassort_env import Problem
 from contassort_env.engine.counts import CUSTOMERS, REFUSED, SALES, SHOWN, Counts, count_customers
 from contassort_env.estimation import Bands
-from contassort_env.estimation.field import FieldCounts
+from contassort_env.estimation.field import Field, FieldCounts
 from contassort_env.estimation.posterior import bands_at
 from contassort_env.numerics.compiled import Floats, Floats32
 from contassort_env.numerics.functions import bin_centres
@@ -70,18 +70,21 @@ class RowSeller(FieldSeller):
         exposure = shares * TYPICAL_PREFERENCE / _CELLS
         return FieldCounts(rows, counts[:, SALES], exposure, customers[:, 0])
 
+    def _seen(self, field: Field, rows: slice) -> Floats:
+        return field.pooled(self._refusals(), rows)
+
     def _refusals(self) -> Floats:
         return self._counts[:, REFUSED]
 
     def _is_pooled(self, hypothesis: Hypothesis) -> bool:
         return hypothesis.is_constant
 
-    def _pooled_beliefs(self, counts: FieldCounts, refusals: Floats) -> Beliefs:
+    def _pooled_beliefs(self) -> Beliefs:
         total = self._counts.sum(axis=0)
         # Without half a non-buyer more, a first run of sales would look free.
         exposure = total[REFUSED] + total[SHOWN] / max(2 * self._customers, 1)
         self._line.fit(total[SALES], exposure, TOLERANCE)
-        parts = self._line.preference(), self._line.log_variance(), refusals.sum(axis=0)
+        parts = self._line.preference(), self._line.log_variance(), self._refusals().sum(axis=0)
         return Beliefs(*(part[None] for part in parts))
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from contassort_env import Problem
 from contassort_env.engine.counts import Counts
-from contassort_env.engine.dynamics import NO_PURCHASE
 from contassort_env.numerics.compiled import Floats32
-from contassort_env.wrappers.action_maps import ACTION_MAPS
+from contassort_env.support.checks import LineOnly
+from contassort_env.wrappers.action_maps import ACTION_MAPS, action_map
 from contassort_env.wrappers.holding import Schedule
 from contassort_env.wrappers.recipe import Recipe
 from contassort_env.wrappers.views import VIEWS
 
-from .feedback import purchase_in
+from .feedback import point_in, purchase_in
 
 
 class Viewpoint:
@@ -24,11 +24,13 @@ class Viewpoint:
         self._schedule = Schedule(**recipe.wrappers.get("periods", {"length": 1, "growth": 0}))
         for name, arguments in recipe.wrappers.items():
             if name in ACTION_MAPS:
-                self._mapping = ACTION_MAPS[name](problem.action_space, **arguments)
+                self._mapping = action_map(name, problem.action_space, **arguments)
             elif name in VIEWS:
+                if problem.dimensions > 1:
+                    raise LineOnly(name)
                 self._view = VIEWS[name](**arguments)
         self._counts = Counts(self._view.bins if self._view else 1)
-        self._last = NO_PURCHASE
+        self._last = np.zeros(1 + problem.dimensions, np.float32)
         self._served = self._period_end = 0
 
     @property
@@ -38,14 +40,13 @@ class Viewpoint:
 
     def features_in(self, space: Any) -> int:
         """How many features of context an observation space of these wrappers has."""
-        return space.shape[0] - (self._view.space.shape[0] if self._view else 2)
+        return space.shape[0] - (self._view.space.shape[0] if self._view else len(self._last))
 
     def observation(self, context: Floats32) -> Floats32:
         """What the wrapped env would show now."""
         if self._view:
             return self._view(self._counts.now, [self._problem], context[None])[0]
-        purchase = (0, 0) if self._last == NO_PURCHASE else (1, self._last)
-        return np.array([*purchase, *context], np.float32)
+        return np.append(self._last, context)
 
     def begin_period(self, choice: Any) -> Floats32:
         """The action that the market would get for the policy's choice."""
@@ -58,9 +59,12 @@ class Viewpoint:
 
     def record(self, action: Any, observation: Any) -> None:
         """Count one customer."""
-        self._last = purchase_in(observation, self._problem.features)
-        self._served += 1
+        problem = self._problem
+        if problem.dimensions > 1:
+            point_in(observation, problem.dimensions)
+        else:
+            x = purchase_in(observation, problem.features)
         if self._view:
-            space = self._problem.action_space
-            offer = space.decode(action).to_array()
-            self._counts.record(offer, np.array([self._last]))
+            self._counts.record(problem.action_space.decode(action).to_array(), np.array([x]))
+        self._last = np.array(observation[: len(self._last)], np.float32)
+        self._served += 1

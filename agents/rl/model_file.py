@@ -21,7 +21,7 @@ import stable_baselines3 as sb3
 import torch
 from gymnasium import spaces
 
-from contassort_env import IntervalUnion
+from contassort_env import CellScores, IntervalUnion
 from contassort_env.support.files import read_bytes
 from contassort_env.support.marks import ATTRIBUTE, marked
 
@@ -115,6 +115,8 @@ def _unmarked_space(described: dict[str, Any]) -> spaces.Space[Any]:
     kind = described[":type:"].rstrip("'>").rpartition(".")[2]
     if kind == "IntervalUnion":
         return IntervalUnion(described["max_intervals"], described["capacity"])
+    if kind == "CellScores":
+        return CellScores(described["cells"], described["dimensions"], described["capacity"])
     if kind == "Box":
         low, high = (_bound(described[key]) for key in ("low", "high"))
         return spaces.Box(low, high, tuple(described["_shape"]), np.dtype(described["dtype"]).type)

@@ -17,8 +17,8 @@ from stable_baselines3.common.utils import configure_logger
 from contassort_env import Problem
 from contassort_env.numerics.compiled import Floats32
 from contassort_env.support.calls import check_parameters
-from contassort_env.support.checks import MAX_BINS, whole_number
-from contassort_env.wrappers.action_maps import Scores, intervals_for_bins
+from contassort_env.support.checks import MAX_BINS, valid_cells, whole_number
+from contassort_env.wrappers.action_maps import action_map, intervals_for_bins
 
 from ..base import Seed
 from ..parts.customer_types import CustomerTypes
@@ -56,7 +56,7 @@ class OnlineLearner(TorchAgent):
     So a whole batch of offers can be drawn from it at once.
 
     Args:
-        bins: the number of bin scores.
+        bins: the number of bin scores; in a cube, along each axis.
         **settings: arguments of the Stable-Baselines3 class, replacing the tuned ones. Those that
             would have no effect are refused.
 
@@ -85,8 +85,14 @@ class OnlineLearner(TorchAgent):
 
     def start(self) -> None:
         """Make an untrained model."""
-        self._require_intervals(intervals_for_bins(self.bins))
-        self._scores = Scores(self.problem.action_space, self.bins)
+        space: Any = self.problem.action_space
+        if self.problem.dimensions == 1:
+            self._require_intervals(intervals_for_bins(self.bins))
+        else:
+            self.cells_wanted = valid_cells(self.bins, space.dimensions, "bins")
+            if self.bins > space.cells:
+                self._require_cells(self.bins)
+        self._scores = action_map("score_actions", space, bins=self.bins)
         self._revenue_scale = max(map(abs, self.problem.revenue.range)) or 1.0
         contexts, self._types = self.problem.contexts, CustomerTypes(self.problem)
         inputs = np.zeros((1, 1)) if contexts is None else 2 * contexts - 1

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from contassort_env import Assortment, IntervalUnion, Problem
+from contassort_env import Assortment, CellScores, IntervalUnion, Problem
 from contassort_env.numerics.compiled import Floats32
 from contassort_env.wrappers.action_maps import TooFewIntervals
 from contassort_env.wrappers.recipe import Recipe
@@ -57,8 +57,13 @@ class Trained(TorchAgent):
 
     def start(self) -> None:
         """Rebuild the model's wrappers, and clear its memory."""
-        if isinstance(space := self._policy.action_space, IntervalUnion):
+        space, own = self._policy.action_space, self.problem.action_space
+        if misfit := self._recipe.misfit(space, self.problem.dimensions):
+            raise UnsuitableProblem(misfit)
+        if isinstance(space, IntervalUnion):
             self._require_intervals(space.max_intervals)
+        elif isinstance(space, CellScores) and space.shape != own.shape:
+            self._require_cells(space.cells)
         try:
             self._viewpoint = Viewpoint(self._recipe, self.problem)
         except TooFewIntervals as error:

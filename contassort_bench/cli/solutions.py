@@ -3,9 +3,17 @@
 from functools import singledispatch
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from contassort_env import CubeInstance
+from contassort_env.engine.frames import text_map
 from contassort_env.stacks import Stack, spell_state
 
+from ..execution.sketches import offer_sketch
 from ..support.units import in_units, spell
+
+_MAP_SIDE = 16
+_CUBE_DIGITS = {2: 6, 3: 4}
 
 
 class Solution(NamedTuple):
@@ -36,6 +44,29 @@ def _of_stack(market: Stack, max_intervals: int | None) -> Solution:
     return _with_revenue(revenue, {"each": each}, lines)
 
 
-def _with_revenue(revenue: float, data: dict[str, Any], lines: list[str]) -> Solution:
-    text = "\n".join([*lines, f"Expected revenue per customer: {revenue:.10g}"])
+@solution.register
+def _of_cube(cube: CubeInstance, max_intervals: Any) -> Solution:
+    best = cube.optimum(max_intervals)
+    mask, data = best.assortment.mask, {"volume": best.assortment.volume}
+    axes = range(cube.dimensions)
+    reached = [np.flatnonzero(mask.any(axis=tuple(set(axes) - {axis}))) for axis in axes]
+    bounds = [
+        cube.to_units([n[0] / len(mask), (n[-1] + 1) / len(mask)]).tolist()
+        for n in reached
+        if len(n)
+    ]
+    spans = ", ".join(
+        f"{name} from {spell([ends])}" for name, ends in zip("xyz", bounds, strict=False)
+    )
+    size = f"volume {data['volume']:.4g}, with {spans}" if spans else "nothing"
+    heading = f"Best offer at capacity {cube.capacity:g}: {size}"
+    lines = [heading, *(f"|{row}|" for row in text_map(best.assortment.shares(_MAP_SIDE)))]
+    data |= {"bounds": bounds, "cells": offer_sketch(best.assortment)}
+    return _with_revenue(best.revenue, data, lines, _CUBE_DIGITS[cube.dimensions])
+
+
+def _with_revenue(
+    revenue: float, data: dict[str, Any], lines: list[str], digits: int = 10
+) -> Solution:
+    text = "\n".join([*lines, f"Expected revenue per customer: {revenue:.{digits}g}"])
     return Solution({"expected_revenue": revenue} | data, text)

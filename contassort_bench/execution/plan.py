@@ -13,7 +13,7 @@ from contassort_env import ContinuousAssortmentEnv
 from contassort_env.catalog import SUITE, resolve
 from contassort_env.engine.episode import episode_of
 from contassort_env.market import Market
-from contassort_env.numerics.functions import plot_points
+from contassort_env.support.checks import LineOnly
 
 from ..entrants.bundle import Bundle
 from ..entrants.entrant import enter
@@ -25,6 +25,7 @@ from ..experiment import Experiment
 from ..support.our_agents import agents
 from .setup import Condition, Setup
 from .simulation import checkpoints
+from .sketches import preference_sketch
 from .store import Cell
 
 _MAX_CELLS = 10_000
@@ -65,6 +66,7 @@ class Job:
             checkpoints=checkpoints(condition.horizon),
             preference=self.about.preference,
             value_range=list(self.about.first.value_range),
+            dimensions=self.about.first.dimensions,
         )
 
 
@@ -187,8 +189,7 @@ def _described(label: str, condition: Condition, family: Any) -> Description:
     if family is not None:
         configuration["instance_seed"] = condition.instance_seed
         configuration["family"] = family
-    preference = [float(f"{v:.4g}") for v in last_met.preference(plot_points(201))]
-    return Description(label, condition, first, configuration, preference)
+    return Description(label, condition, first, configuration, preference_sketch(last_met))
 
 
 def _obstacle(setup: Setup, assumed: dict[str, None]) -> str | None:
@@ -200,7 +201,7 @@ def _obstacle(setup: Setup, assumed: dict[str, None]) -> str | None:
             setup.started(0),
         ):
             pass
-    except agents.UnsuitableProblem as error:
+    except (agents.UnsuitableProblem, LineOnly) as error:
         return str(error)
     except (Exception, SystemExit) as error:
         # A user's class fails again in its runs, where its traceback is reported.

@@ -9,6 +9,7 @@ import numpy as np
 
 from contassort_env import ContinuousAssortmentEnv, IntervalUnion
 from contassort_env.engine.episode import episode_of
+from contassort_env.support.checks import LineOnly
 from contassort_env.wrappers import without_context
 from contassort_env.wrappers.action_maps import TooFewIntervals
 from contassort_env.wrappers.layers import layers
@@ -24,6 +25,7 @@ class PolicyPlayer:
     def __init__(self, policy: Policy, market: ContinuousAssortmentEnv, seed: int) -> None:
         self._policy, self._market, self._seed = policy, market, seed
         model, marked = policy.model, Recipe.marked_on(policy.model)
+        self._check_products(marked)
         if wanted := policy.max_intervals:
             self._require_intervals(int(wanted))
         wrap = policy.wrap or (marked.apply if marked else lambda env: env)
@@ -101,10 +103,25 @@ class PolicyPlayer:
 
         return choose
 
+    def _check_products(self, marked: Recipe | None) -> None:
+        policy, space = self._policy, getattr(self._policy.model, "action_space", None)
+        dimensions = self._market.problem.dimensions
+        if marked and (misfit := marked.misfit(space, dimensions)):
+            raise agents.UnsuitableProblem(misfit)
+        if dimensions == 1:
+            return
+        if policy.max_intervals:
+            raise LineOnly("a policy with max_intervals")
+        cells = policy.cells or getattr(space, "cells", None)
+        if cells and cells != self._market.action_space.cells:
+            raise agents.UnsuitableProblem(f"the policy needs cells={cells}", cells_needed=cells)
+
     def _check_spaces(self, model: Any) -> None:
         theirs, own = model.action_space, self._market.action_space
         # Wrappers such as RescaleAction keep the market's shape, which max_intervals decides.
-        follows_market = self._env.action_space.shape == own.shape
+        follows_market = (
+            isinstance(own, IntervalUnion) and self._env.action_space.shape == own.shape
+        )
         is_endpoints = isinstance(
             theirs, IntervalUnion if self._policy.wrap is None else gym.spaces.Box
         )

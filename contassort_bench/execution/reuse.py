@@ -7,10 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from contassort_env.market import Market
-from contassort_env.mnl import profile_of
-from contassort_env.numerics.compiled import Floats
-
 from ..entrants.entrant import enter
 from ..entrants.entry import Entry
 from ..entrants.fingerprint import file_digest, key_of
@@ -18,6 +14,7 @@ from ..experiment import PAPER_POLICIES
 from .plan import Job
 from .setup import Setup
 from .simulation import package_versions, play
+from .sketches import signature
 from .store import Cell, Store, meanings
 
 _WITNESSES = (*PAPER_POLICIES, "smooth", "random")
@@ -84,16 +81,6 @@ def changed_inputs(cell: Cell, source: str, store: Store) -> dict[str, str | Non
         ):
             changes["contassort"] = source
     return changes
-
-
-def signature(market: Market) -> list[list[float]]:
-    """Weighted sums of v and of w, which rounding hardly moves and any real change does."""
-    return [_weighted_sums(values) for values in profile_of(market)]
-
-
-def _weighted_sums(values: Floats) -> list[float]:
-    weights = np.sin(np.outer(np.sqrt([2, 3, 5, 7]), np.arange(len(values)) ** 2.0))
-    return [float(np.abs(values).sum()), *(weights * values).sum(axis=1).tolist()]
 
 
 def _as_the_folder_knows_it(job: Job, stored: Sequence[Cell], store: Store) -> dict[str, Any]:

@@ -76,7 +76,7 @@ class Setup:
     def started(
         self, run: int, spare_envs: dict[Any, Any] | None = None
     ) -> Iterator[tuple[ContinuousAssortmentEnv, Any]]:
-        """The run's env and agent, with ``max_intervals`` raised if the agent asks.
+        """The run's env and agent, with the ``max_intervals`` or ``cells`` that the agent asks for.
 
         ``spare_envs`` keeps envs from run to run, where only our own code touches them.
         """
@@ -84,14 +84,17 @@ class Setup:
             spare_envs = {}
         with ExitStack() as stack:
             try:
-                pair = stack.enter_context(self._built(run, spare_envs))
+                env, agent = stack.enter_context(self._built(run, spare_envs))
+                cells = getattr(agent, "cells_wanted", None) if env.problem.dimensions > 1 else None
+                wishes = {"cells": cells} if cells and cells != env.action_space.cells else {}
             except agents.UnsuitableProblem as error:
-                if error.intervals_needed is None:
+                needs = {"max_intervals": error.intervals_needed, "cells": error.cells_needed}
+                if not (wishes := {name: size for name, size in needs.items() if size}):
                     raise
-                pair = stack.enter_context(
-                    self._built(run, spare_envs, max_intervals=error.intervals_needed)
-                )
-            yield pair
+            if wishes:
+                stack.close()
+                env, agent = stack.enter_context(self._built(run, spare_envs, **wishes))
+            yield env, agent
 
     @contextmanager
     def _built(

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from contassort_env import Assortment
 from contassort_env.engine.episode import episode_of
 
 from ..entrants.origins import RECORDED, Unidentifiable, require_our_source
@@ -20,6 +19,7 @@ from ..support.our_agents import agents, fast_play
 from .isolation import files_read
 from .policy_player import PolicyPlayer
 from .setup import Setup
+from .sketches import offer_sketch, optimum_sketch
 from .watchers import Ledger
 
 
@@ -38,12 +38,12 @@ def play(env: Any, agent: Any, stops: list[int]) -> dict[str, Any]:
         "regret": curve[-1],
         "revenue": revenue,
         "curve": curve,
-        "last_offer": last_offer.intervals,
-        "optimum": episode_of(env).met_by(stops[-1] - 1).optimum().assortment.intervals,
+        "last_offer": offer_sketch(last_offer),
+        "optimum": optimum_sketch(episode_of(env).met_by(stops[-1] - 1)),
     }
 
 
-def _play_agent(env: Any, agent: Any, stops: list[int]) -> tuple[float, list[float], Assortment]:
+def _play_agent(env: Any, agent: Any, stops: list[int]) -> tuple[float, list[float], Any]:
     if played := fast_play.play_fast(agent, episode_of(env), stops):
         return played[0], played[1], episode_of(env).last_offer()
     act, step, update = agent.act, env.step, agent.update
@@ -64,8 +64,8 @@ def _play_agent(env: Any, agent: Any, stops: list[int]) -> tuple[float, list[flo
 
 def _play_policy(
     env: Any, player: PolicyPlayer, stops: list[int]
-) -> tuple[float, list[float], Assortment]:
-    episode_of(env).watchers.append(ledger := Ledger(stops))
+) -> tuple[float, list[float], Any]:
+    episode_of(env).watchers.append(ledger := Ledger(stops, episode_of(env).as_offer))
     player.play()
     return ledger.revenue, ledger.curve, ledger.last_offer
 

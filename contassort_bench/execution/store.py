@@ -1,4 +1,4 @@
-"""The result folder. docs/benchmarking.md describes its format."""
+"""The result folder. docs/files.md describes its format."""
 
 import json
 import math
@@ -15,7 +15,7 @@ from filelock import FileLock
 from contassort_env.support.files import write_atomically
 
 FORMAT = "contassort-results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a folder without cubes is written as version 1, which every release reads
 TABLE = "runs.csv"
 _INDEX = "index.json"
 _FAILED = ".failed"
@@ -35,6 +35,7 @@ class Cell:
     checkpoints: list[int]
     preference: list[float]  # run 0's v at even points, for figures
     value_range: list[float]
+    dimensions: int = 1
 
     @property
     def condition(self) -> tuple[str, float, int]:
@@ -79,14 +80,14 @@ class Store:
         try:
             index = json.loads(path.read_bytes())
             version = index["format_version"] if index["format"] == FORMAT else None
-            if version == FORMAT_VERSION:
+            if version in (1, FORMAT_VERSION):
                 return [Cell(**cell) for cell in index["cells"]]
         except (KeyError, TypeError, ValueError):
             version = None
         if version is None:
             raise ValueError(f"{path} is damaged, or is not the index of a result folder")
         raise ValueError(
-            f"{self.folder} has format version {version}, and this release reads version "
+            f"{self.folder} has format version {version}, and this release reads versions up to "
             f"{FORMAT_VERSION}: upgrade contassort"
         )
 
@@ -111,11 +112,15 @@ class Store:
                 if conditions.get(cell.condition, cell.market_key) == cell.market_key
                 and ((cell.agent, cell.condition) in new or not outdated(cell))
             } | new
+            listed = [asdict(cell) for cell in kept.values()]
+            if not (has_cubes := any(cell.dimensions > 1 for cell in kept.values())):
+                for entry in listed:
+                    del entry["dimensions"]
             index = {
                 "format": FORMAT,
-                "format_version": FORMAT_VERSION,
+                "format_version": FORMAT_VERSION if has_cubes else 1,
                 "versions": versions,
-                "cells": [asdict(cell) for cell in kept.values()],
+                "cells": listed,
             }
             write_atomically(self.folder / _INDEX, json.dumps(index) + "\n")
         keys = {cell.key for cell in kept.values()}

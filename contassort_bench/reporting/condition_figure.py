@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 
 from ..execution.audit import CellRuns
 from ..support.figures import COLOURS, literal, new_figure, short_labels
+from .last_offers import draw_intervals, draw_maps
 
 _DISTINCT = COLOURS[:8]
 _OTHERS = "0.7"
 _LOG_SCALE_SPREAD = 30
-_CURVES_HEIGHT, _ROW_HEIGHT = 3.8, 0.24
+_CURVES_HEIGHT, _ROW_HEIGHT, _MAPS_HEIGHT = 3.8, 0.24, 2.6
 _MAX_ROWS = 60
-_WHOSE = {"contextual": ", for the last customer's type", "drifting": ", in the last stage"}
 
 
 def condition_figure(
@@ -36,18 +36,24 @@ def condition_figure(
     names = short_labels(final.agent)
 
     rows_height = 1.1 + _ROW_HEIGHT * (len(final) + 2)
-    figure = new_figure(12, _CURVES_HEIGHT + rows_height)
+    heights = [_CURVES_HEIGHT, rows_height, *[_MAPS_HEIGHT] * (cell.dimensions > 1)]
+    figure = new_figure(12, sum(heights))
     shown = f": the best {_MAX_ROWS} of {len(ranking)} agents" if len(ranking) > _MAX_ROWS else ""
     figure.suptitle(literal(f"{cell.instance}, capacity {cell.capacity:g}{shown}"))
-    halves: Any = figure.subfigures(2, 1, height_ratios=[_CURVES_HEIGHT, rows_height])
-    top, bottom = halves
-    over_time = top.subplots()
-    at_the_end, offers = bottom.subplots(1, 2, sharey=True)
+    parts: Any = figure.subfigures(len(heights), 1, height_ratios=heights)
+    over_time, records = parts[0].subplots(), [first_runs[agent] for agent in final.agent]
+    if cell.dimensions > 1:
+        at_the_end = parts[1].subplots()
+        draw_maps(parts[2], records, cell, names, colours)
+        at_the_end.set_yticks(range(len(final)), names)
+        at_the_end.set(ylim=(len(final) - 0.4, -0.6))
+    else:
+        at_the_end, offers = parts[1].subplots(1, 2, sharey=True)
+        draw_intervals(offers, records, first, colours)
+        at_the_end.set_yticks(range(-2, len(final)), ["preference v", "optimum", *names])
+        at_the_end.set(ylim=(len(final) - 0.4, -3.1))
     _draw_curves(over_time, curves, final.agent, names, colours)
     _draw_final(at_the_end, final, colours)
-    _draw_offers(offers, [first_runs[agent] for agent in final.agent], first, colours)
-    at_the_end.set_yticks(range(-2, len(final)), ["preference v", "optimum", *names])
-    at_the_end.set(ylim=(len(final) - 0.4, -3.1))
 
     if _OTHERS in colours:  # the worst would flatten the coloured curves
         over_time.set(ylim=(0, 2 * final.regret.iloc[len(_DISTINCT) - 1] or None))
@@ -86,26 +92,3 @@ def _draw_final(axes: Axes, final: pd.DataFrame, colours: list[str]) -> None:
         axes.errorbar(regret, row, xerr=margin, fmt="o", color=colours[row], capsize=4)
     axes.set(title="Final regret, with 95% intervals", xlabel="cumulative regret")
     axes.grid(alpha=0.3)
-
-
-def _draw_offers(
-    axes: Axes, records: list[dict[str, Any]], first: CellRuns, colours: list[str]
-) -> None:
-    cell = first.cell
-    low, high = cell.value_range
-    # In a family, each run has its own market; v is stored for run 0.
-    run = min(record["run"] for record in records)
-    optimum = next(record["optimum"] for record in records if record["run"] == run)
-    offers: list[Any] = [
-        optimum,
-        *(record["last_offer"] if record["run"] == run else [] for record in records),
-    ]
-    for row, (offer, colour) in enumerate(zip(offers, ["0.35", *colours], strict=True), -1):
-        spans = [(low + (high - low) * a, (high - low) * (b - a)) for a, b in offer]
-        axes.broken_barh(spans, (row - 0.35, 0.7), facecolors=colour)
-    if run == 0:
-        v = np.array(cell.preference)
-        x = np.linspace(low, high, len(v))
-        axes.fill_between(x, -1.6 - 1.4 * v / (v.max() or 1), -1.6, fc="0.8")
-    title = f"Last offer in run {run}{_WHOSE.get(first.market_kind, '')}"
-    axes.set(title=title, xlabel="product", xlim=(low, high))

@@ -8,7 +8,7 @@ from typing import Any
 from ..market import Market
 from ..support.calls import check_parameters, parse_call
 from ..support.checks import one_of
-from . import stateful, suite
+from . import cubes, stateful, suite
 from .families import Family, random_bumps, random_peak, random_smooth, random_steps
 from .mixed import random_mixed
 from .paper import bimodal, bumps, constant, four_products
@@ -54,6 +54,9 @@ _ENTRIES: dict[str, Callable[..., Market | Family]] = {
     "gliding-peak": stateful.gliding_peak,
     "sudden-switch": stateful.sudden_switch,
     "seasonal": stateful.seasonal,
+    "two-hills": cubes.two_hills,
+    "random-hills": cubes.random_hills,
+    "two-clouds": cubes.two_clouds,
 }
 
 

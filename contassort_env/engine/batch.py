@@ -1,5 +1,6 @@
 """The vector env's state, as arrays that compiled loops advance."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..market import Market
 from ..numerics.compiled import Booleans, Floats, Floats32, Integers
 from ..numerics.offers import NAN_ACTION, blank_offers
 from ..problem import Problem
+from ..support.checks import whole_number
 from .batch_kernels import (
     CUMULATIVE_REGRET,
     EXPECTED,
@@ -26,54 +28,35 @@ from .frames import Scene, scene_of
 from .lineup import Lineup
 from .settings import Settings
 
+_MAX_INTERVALS = 2**24
 _State = tuple[Floats, Integers, Floats, Integers, Integers, Integers, Floats]
+BatchStep = tuple[Floats32, Floats, dict[str, Any]]
 
 
-class Batch:
-    """One episode in progress for each of ``size`` envs."""
+class BatchBase(ABC):
+    """One episode in progress for each of ``size`` envs.
+
+    Attributes:
+        states: the number of each env's next type or stage.
+        openings: each episode's first observation: no purchase, and the first customer's context.
+    """
+
+    states: Integers
+    openings: Floats32
 
     def __init__(self, settings: Settings, size: int) -> None:
         self._settings = settings
         self.instances = [settings.first_instance] * size
         self.capacities = np.full(size, settings.first_instance.capacity)
-        self._problems: dict[Market, Problem] = {}
-        self.offers = blank_offers(size, settings.action_space.max_intervals)
-        self.intervals = np.zeros(size, dtype=np.int64)
         self.customers = np.zeros(size, dtype=np.int64)
-        self.regrets = np.zeros(size)
-        self._spare = np.zeros_like(self.offers), np.zeros_like(self.intervals)
-        self._buyers = np.zeros(size, dtype=np.int64)
-        self._streams = np.zeros(size, dtype=np.int64)
-        self._counts: dict[int, Counts] = {}
-        self._lineup = Lineup(settings, self._streams, self.customers)
+        self._problems: dict[Market, Problem] = {}
 
     def start(self, i: int, instance: Market, stream: int) -> None:
         """Begin an episode in env ``i``."""
         if instance is not self.instances[i]:
             self._problems.pop(self.instances[i], None)
             self.instances[i], self.capacities[i] = instance, instance.capacity
-        self._streams[i] = stream
-        self.intervals[i] = self.customers[i] = self.regrets[i] = 0
-        self._lineup.start(i, instance)
-        for counts in self._counts.values():
-            counts.clear(i)
-
-    @property
-    def states(self) -> Integers:
-        """The number of each env's next type or stage."""
-        return self._lineup.states
-
-    @property
-    def openings(self) -> Floats32:
-        """Each episode's first observation: no purchase, and the first customer's context."""
-        return self._lineup.openings
-
-    def scene(self, i: int, recent: list[Floats32]) -> Scene:
-        """What env ``i``'s frame shows, given its recent observations."""
-        offer = Assortment(self.offers[i, : self.intervals[i], :2].tolist())
-        purchases = [float(seen[1]) if seen[0] else NO_PURCHASE for seen in recent]
-        progress = offer, purchases, int(self.customers[i]), float(self.regrets[i])
-        return scene_of(self.instances[i], self._settings.period, int(self._streams[i]), *progress)
+        self.customers[i] = 0
 
     def problem(self, i: int) -> Problem:
         """What a seller knows of env ``i``."""
@@ -81,19 +64,52 @@ class Batch:
             self._problems[instance] = self._settings.problem(instance)
         return self._problems[instance]
 
+    @abstractmethod
+    def scene(self, i: int, recent: list[Floats32]) -> Scene:
+        """What env ``i``'s frame shows, given its recent observations."""
+
+    @abstractmethod
+    def step(self, actions: Floats32, idle: Booleans, strides: Integers | None = None) -> BatchStep:
+        """Serve a customer, or ``strides[i]`` of them, in each env i that is not idle.
+
+        Returns the last customers' observations, the total rewards, and the info.
+        """
+
+
+class Batch(BatchBase):
+    """Markets on the line."""
+
+    def __init__(self, settings: Settings, size: int) -> None:
+        intervals = settings.action_space.max_intervals
+        whole_number("num_envs × max_intervals", size * intervals, high=_MAX_INTERVALS)
+        super().__init__(settings, size)
+        self.offers, self.regrets = blank_offers(size, intervals), np.zeros(size)
+        self.intervals, self._buyers, self._streams = (np.zeros(size, np.int64) for _ in range(3))
+        self._spare = np.zeros_like(self.offers), np.zeros_like(self.intervals)
+        self._counts: dict[int, Counts] = {}
+        self._lineup = Lineup(settings, self._streams, self.customers)
+        self.states, self.openings = self._lineup.states, self._lineup.openings
+
+    def start(self, i: int, instance: Market, stream: int) -> None:
+        super().start(i, instance, stream)
+        self._streams[i], self.intervals[i], self.regrets[i] = stream, 0, 0
+        self._lineup.start(i, instance)
+        for counts in self._counts.values():
+            counts.clear(i)
+
+    def scene(self, i: int, recent: list[Floats32]) -> Scene:
+        offer = Assortment(self.offers[i, : self.intervals[i], :2].tolist())
+        purchases = [float(seen[1]) if seen[0] else NO_PURCHASE for seen in recent]
+        progress = offer, purchases, int(self.customers[i]), float(self.regrets[i])
+        return scene_of(self.instances[i], self._settings.period, int(self._streams[i]), *progress)
+
     def counts(self, bins: int) -> Counts:
         """Counts on this many bins, which are kept from the first request on."""
         if bins not in self._counts:
             self._counts[bins] = Counts(bins, len(self.instances))
         return self._counts[bins]
 
-    def step(
-        self, actions: Floats32, idle: Booleans, strides: Integers | None = None
-    ) -> tuple[Floats32, Floats, dict[str, Any]]:
-        """Serve a customer, or ``strides[i]`` of them, in each env i that is not idle.
-
-        Returns the last customers' observations, the total rewards, and the info.
-        """
+    def step(self, actions: Floats32, idle: Booleans, strides: Integers | None = None) -> BatchStep:
         size = len(actions)
         numbers, shrunk = np.zeros((NUMBERS, size)), np.zeros(size, dtype=bool)
         volumes = numbers[VOLUME]

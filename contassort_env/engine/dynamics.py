@@ -109,3 +109,8 @@ def step_info(
         "volume": volume,
         "shrunk": shrunk,
     }
+
+
+def blank_info(size: int) -> dict[str, Any]:
+    """A batch's info, all zero."""
+    return step_info(*(np.zeros(size, kind) for kind in (float,) * 4 + (bool,)))

@@ -29,7 +29,7 @@ class Watcher(Protocol):
         """An episode begins."""
 
     def record(self, offer: Floats, purchases: Floats, rewards: Floats, regret: float, /) -> None:
-        """Some customers met ``offer``, which has a row an interval, at this regret each."""
+        """Some customers met ``offer``, as the engine holds it, at this regret each."""
 
 
 class Episode:
@@ -51,9 +51,9 @@ class Episode:
         self._turn_at = NEVER
         self.best_revenue = self.regret = 0.0
         # An action is decoded into the spare, so that a refused one changes nothing.
-        self.offer, self._spare = (blank_offers(settings.action_space.max_intervals) for _ in "ab")
+        self.offer, self._spare = self._blank_offer(), self._blank_offer()
         self._form = np.dtype(np.float32), settings.action_space.shape, True  # needs no converting
-        self._recent: deque[float] = deque(maxlen=RECENT_CUSTOMERS)
+        self._recent: deque[Any] = deque(maxlen=RECENT_CUSTOMERS)
         self._counts: dict[int, Counts] = {}
 
     def begin(self, instance: Market, stream: int) -> None:
@@ -168,7 +168,11 @@ class Episode:
 
     def last_offer(self) -> Any:
         """What the last customer was really offered."""
-        return Assortment(self.offer[: self.intervals, :2].tolist())
+        return self.as_offer(self._standing_offer())
+
+    def as_offer(self, offer: Any) -> Any:
+        """The set of products that a watcher's ``offer`` stands for."""
+        return Assortment(offer[:, :2].tolist())
 
     def states(self, first: int, count: int) -> Integers:
         """The type or stage of ``count`` customers, from number ``first`` (counted from 0) on."""
@@ -182,6 +186,12 @@ class Episode:
         """What a frame shows now."""
         progress = self.last_offer(), list(self._recent), self.customers, self.regret
         return scene_of(self.instance, self.settings.period, self.stream or 0, *progress)
+
+    def _blank_offer(self) -> Any:
+        return blank_offers(self.settings.action_space.max_intervals)
+
+    def _standing_offer(self) -> Any:
+        return self.offer[: self.intervals]
 
     def _turn(self) -> None:
         self.state, self._turn_at = self._rota.at(self.customers)
@@ -212,7 +222,7 @@ class Episode:
 
     def _tell(self, purchases: Floats, rewards: Floats, regret: float) -> None:
         for watcher in self.watchers:
-            watcher.record(self.offer[: self.intervals], purchases, rewards, regret)
+            watcher.record(self._standing_offer(), purchases, rewards, regret)
 
 
 def episode_of(env: Any) -> Episode:

@@ -13,7 +13,8 @@ from ..stacks import Stack, spell_state
 from .dynamics import NO_PURCHASE
 from .rota import Rota, roster_of
 
-_COLUMNS = 60
+_COLUMNS, _SIDE = 60, 12
+_SHADES = " ░▒▓█"
 _BLOCKS = " ▁▂▃▄▅▆▇█"
 _FIGURE: dict[str, Any] = {"figsize": (6.4, 4.0), "dpi": 100}
 
@@ -117,6 +118,11 @@ class Renderer:
 
 
 def _as_text(scene: Scene) -> str:
+    lines = _line_as_text(scene) if scene.instance.dimensions == 1 else _cube_as_text(scene)
+    return "\n".join([scene.caption, *lines]) + "\n"
+
+
+def _line_as_text(scene: Scene) -> list[str]:
     x = bin_centres(_COLUMNS)
     v = scene.instance.preference(x)
     heights = np.rint(v / (v.max() or 1) * (len(_BLOCKS) - 1)).astype(int)
@@ -128,5 +134,18 @@ def _as_text(scene: Scene) -> str:
         "optimum": ["█" if point in best else " " for point in x],
         "purchases": ["•" if count else " " for count in bought],
     }
-    lines = [f"{name:>9} |{''.join(cells)}|" for name, cells in rows.items()]
-    return "\n".join([scene.caption, *lines]) + "\n"
+    return [f"{name:>9} |{''.join(cells)}|" for name, cells in rows.items()]
+
+
+def _cube_as_text(scene: Scene) -> list[str]:
+    cube, best = scene.instance, scene.instance.optimum().assortment
+    maps = map(text_map, (cube.bin_masses(_SIDE), scene.offer.shares(_SIDE), best.shares(_SIDE)))
+    heading = "".join(f" {name:<{2 * _SIDE}}" for name in ("v", "offer", "optimum"))
+    return [heading.rstrip(), *(f"|{'|'.join(rows)}|" for rows in zip(*maps, strict=True))]
+
+
+def text_map(values: Any) -> list[str]:
+    """A cube's cells in shades, with x to the right and y upwards, seen along any third axis."""
+    seen = np.atleast_3d(values).mean(axis=2).T[::-1]
+    shades = np.rint(seen / (seen.max() or 1) * (len(_SHADES) - 1)).astype(int)
+    return ["".join(2 * _SHADES[shade] for shade in row) for row in shades]

@@ -10,22 +10,24 @@ from gymnasium.spaces import Box
 
 from ..catalog import InstanceLike, resolve
 from ..catalog.families import Family
+from ..cube_problem import CubeProblem, RevenueSurface
 from ..market import Market
 from ..numerics.functions import Portable
 from ..problem import Problem, RevenueCurve
-from ..spaces import IntervalUnion
-from ..support.checks import MAX_HORIZON, one_of, valid_capacity, whole_number
+from ..spaces import CellScores, IntervalUnion
+from ..support.checks import MAX_HORIZON, LineOnly, one_of, valid_capacity, whole_number
 from ..support.marks import marked
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 RECENT_CUSTOMERS = 200  # how far back a frame shows purchases
 NEEDS_RESET = "call reset() before step()"
+_DEFAULT_SIZE = 32  # intervals, or cells an axis
 _FAMILY_RULE = (
     "a function given as instance= must map a numpy Generator to an Instance "
     "(wrap a preference function as Instance(v))"
 )
 # A curve tabulates w when first asked, which takes longer than a short run does.
-_CURVES: WeakKeyDictionary[Market, RevenueCurve] = WeakKeyDictionary()
+_CURVES: WeakKeyDictionary[Market, Any] = WeakKeyDictionary()
 
 
 class Settings:
@@ -40,6 +42,7 @@ class Settings:
         over_capacity: str,
         instance_seed: int | None,
         render_mode: str | None,
+        cells: int | None,
     ) -> None:
         self.horizon = whole_number("horizon", horizon, high=MAX_HORIZON)
         self.strict = one_of("over_capacity", over_capacity, ("shrink", "raise")) == "raise"
@@ -54,8 +57,9 @@ class Settings:
             self.first_instance = self._draw(source, instance_seed or 0)
         self._may_vary = getattr(source, "varies_capacity", False)
         self._pinned = instance_seed is not None
-        self.action_space = marked(IntervalUnion(max_intervals, self.first_instance.capacity), {})
         first = self.first_instance
+        self.is_cube = first.dimensions > 1
+        self.action_space = marked(_action_space(first, max_intervals, cells), {})
         self.features = _features(first)
         self.period = self.horizon if first.drifts else 0  # of the rota
         size = 1 + first.dimensions + self.features
@@ -89,13 +93,18 @@ class Settings:
         """What a seller may know of ``instance``."""
         if (revenue := _CURVES.get(instance)) is None:
             first = instance.instances[0]
-            revenue = _CURVES[instance] = RevenueCurve(first.revenue, first.breakpoints)
+            revenue = _CURVES[instance] = (
+                RevenueSurface(first.revenue, first.dimensions)
+                if self.is_cube
+                else RevenueCurve(first.revenue, first.breakpoints)
+            )
         space = self.action_space
         if instance.capacity != space.capacity:
             space = copy.copy(space)
             space.capacity = instance.capacity
         terms = instance.capacity, self.horizon, instance.v_max
-        return Problem(revenue, *terms, space, instance.contexts, instance.drifts)
+        kind: Any = CubeProblem if self.is_cube else Problem
+        return kind(revenue, *terms, space, instance.contexts, instance.drifts)
 
     def over_capacity_error(self, capacity: float) -> ValueError:
         """The error for ``over_capacity="raise"``."""
@@ -113,6 +122,16 @@ class Settings:
 
     def _constrain(self, instance: Market) -> Market:
         return instance if self._capacity is None else instance.with_capacity(self._capacity)
+
+
+def _action_space(market: Market, max_intervals: int, cells: int | None) -> Any:
+    if market.dimensions == 1:
+        if cells is not None:
+            raise ValueError("cells is for cubes, and this market's products have one attribute")
+        return IntervalUnion(max_intervals, market.capacity)
+    if max_intervals != _DEFAULT_SIZE:
+        raise LineOnly("max_intervals", "pass cells=")
+    return CellScores(_DEFAULT_SIZE if cells is None else cells, market.dimensions, market.capacity)
 
 
 def _features(market: Market) -> int:

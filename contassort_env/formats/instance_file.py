@@ -22,6 +22,7 @@ _KEYS = {
     "plain": (*_TERMS, "preference"),
     "contextual": (*_TERMS, "preferences", "contexts", "weights"),
     "drifting": (*_TERMS, "preferences"),
+    "cube": (*_TERMS, "preference", "edges"),
 }
 
 _Built = TypeVar("_Built")

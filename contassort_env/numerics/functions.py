@@ -1,6 +1,6 @@
 """Functions on [0, 1]: users' callables made uniform, and piecewise polynomials."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cloudpickle
@@ -18,7 +18,7 @@ def identity(x: Any) -> Any:
 class Portable:
     """Holds a function so that it pickles even if it is a lambda."""
 
-    def __init__(self, function: Callable[[Any], Any]) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
 
     def __getstate__(self) -> bytes:
@@ -31,32 +31,41 @@ class Portable:
 class Vectorised(Portable):
     """A user's function, made to take scalars and arrays alike."""
 
-    def __init__(self, function: Callable[[Any], Any], name: str) -> None:
+    def __init__(self, function: Callable[..., Any], name: str) -> None:
         if not callable(function):
             raise TypeError(f"{name} must be a function of x, got {function!r}")
         super().__init__(function.function if isinstance(function, Vectorised) else function)
         self.name = name
 
-    def __call__(self, x: ArrayLike) -> Any:
-        points = np.asarray(x, dtype=np.float64)
+    def __call__(self, x: ArrayLike, *others: ArrayLike) -> Any:
+        axes = [np.asarray(axis, dtype=np.float64) for axis in (x, *others)]
+        if others:
+            axes = list(np.broadcast_arrays(*axes))
         with np.errstate(all="ignore"):  # non-finite values get a better message later
-            values = self._evaluate(points.ravel()).reshape(points.shape)
-        return values if points.ndim else float(values)
+            values = self._evaluate([axis.ravel() for axis in axes]).reshape(axes[0].shape)
+        return values if axes[0].ndim else float(values)
 
-    def _evaluate(self, points: Floats) -> Floats:
+    def _evaluate(self, axes: list[Floats]) -> Floats:
         try:
-            values = np.asarray(self.function(points.copy()))
-            if values.shape == points.shape and values.dtype.kind in "fiub":
+            values = np.asarray(self.function(*(axis.copy() for axis in axes)))
+            if values.shape == axes[0].shape and values.dtype.kind in "fiub":
                 return values.astype(np.float64)
         except Exception:  # scalar-only code fails on arrays in many ways; real faults recur below
             pass
-        return np.array([self._evaluate_one(x) for x in points.tolist()], dtype=np.float64)
+        points = zip(*(axis.tolist() for axis in axes), strict=True)
+        return np.array([self._evaluate_one(point) for point in points], dtype=np.float64)
 
-    def _evaluate_one(self, x: float) -> float:
+    def _evaluate_one(self, point: tuple[float, ...]) -> float:
         try:
-            return float(np.asarray(self.function(x)).item())
+            return float(np.asarray(self.function(*point)).item())
         except (ArithmeticError, TypeError, ValueError) as error:
-            raise ValueError(f"{self.name} gives no real number at x = {x:.6g}: {error}") from error
+            place = spell_point(point)
+            raise ValueError(f"{self.name} gives no real number at {place}: {error}") from error
+
+
+def spell_point(point: Sequence[float]) -> str:
+    """A product, as error messages name it."""
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip("xyz", point, strict=False))
 
 
 class PiecewisePolynomial:

@@ -1,18 +1,11 @@
 """The best K of N products under the multinomial logit model."""
 
-import math
 from typing import Any
 
 import numpy as np
 
-from ..numerics.compiled import Booleans, Floats, as_bit, inline_kernel, kernel, lean_kernel
-
-_ALL_ONES = 2**63 - 1
-
-
-def bins_allowed(capacity: float, bins: int) -> int:
-    """⌊cN⌋, safe from rounding: in floating point 0.29 × 100 is below 29."""
-    return math.floor(capacity * bins + 1e-9)
+from ..numerics.compiled import Booleans, Floats, inline_kernel, kernel, lean_kernel
+from ..numerics.largest import choose_largest
 
 
 @inline_kernel
@@ -41,51 +34,8 @@ def improve_subset(v: Floats, w: Floats, limit: int, offered: Any, gain: Floats)
     while True:
         for i in range(len(v)):
             gain[i] = v[i] * (w[i] - rho)
-        if _choose_largest(gain, limit, offered):
+        if choose_largest(gain, limit, offered):
             revenue = subset_revenue(v, w, offered)
         if not revenue > rho:
             return revenue
         rho = revenue
-
-
-@inline_kernel
-def _choose_largest(gain: Floats, limit: int, chosen: Any) -> bool:
-    """Mark the ``limit`` largest positive gains; return false if they were marked already."""
-    # Read as integers, positive floats keep their order, and their minimum vectorises.
-    bits, count, least_in, most_out, most = gain.view(np.int64), 0, _ALL_ONES, 0, 0
-    for i in range(len(gain)):
-        inside = -as_bit(chosen[i] != 0)
-        count -= inside
-        least_in = min(least_in, (bits[i] & inside) | (_ALL_ONES & ~inside))
-        most_out, most = max(most_out, bits[i] & ~inside), max(most, bits[i])
-    if count <= limit and least_in > most_out and (count == limit or most_out == 0):
-        return False
-    # Bisect for a cut with `limit` gains above it: counting vectorises, while sorting branches.
-    # If the old choice was full, that cut lies between its least gain and the best of the rest.
-    bracket = (max(least_in - 1, 0), most_out) if count == limit else (0, most)
-    low, high = np.int64(bracket[0]).view(np.float64), np.int64(bracket[1]).view(np.float64)
-    above = _count_above(gain, low)
-    while above > limit and low < (low + high) / 2 < high:
-        cut = (low + high) / 2
-        count = _count_above(gain, cut)
-        if count >= limit:
-            low, above = cut, count
-        else:
-            high = cut
-    for i in range(len(gain)):
-        chosen[i] = gain[i] > low
-    if above > limit:
-        tied_places = limit - _count_above(gain, high)
-        for i in range(len(gain)):
-            if low < gain[i] <= high:
-                chosen[i] = tied_places > 0
-                tied_places -= 1
-    return True
-
-
-@inline_kernel
-def _count_above(values: Floats, cut: float) -> int:
-    count = 0
-    for i in range(len(values)):
-        count += values[i] > cut
-    return count

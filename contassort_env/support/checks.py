@@ -14,6 +14,19 @@ MAX_BREAKPOINTS = 100_000
 MAX_ENVS = 65_536
 MAX_STATES = 1024  # types of customer, or stages
 MAX_FEATURES = 8
+MAX_CELLS = 2**18  # of a cube, in all
+
+
+class LineOnly(ValueError):
+    """Something that serves products of one attribute was given a cube."""
+
+    def __init__(self, what: str, remedy: str = "") -> None:
+        super().__init__(what, remedy)
+
+    def __str__(self) -> str:
+        what, remedy = self.args
+        cause = f"{what} is one-dimensional only, and this market is a cube"
+        return f"{cause}: {remedy}" if remedy else cause
 
 
 def whole_number(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
@@ -49,6 +62,12 @@ def valid_capacity(value: Any) -> float:
     if not 0 < (capacity := finite_number("capacity", value)) <= 1:
         raise ValueError(f"capacity must lie in (0, 1], got {value!r}")
     return capacity
+
+
+def valid_cells(cells: Any, dimensions: int, name: str = "cells") -> int:
+    """Return the number of cells an axis, unless a cube would have too many in all."""
+    most = round(MAX_CELLS ** (1 / dimensions))
+    return whole_number(f"{name} an axis, in {dimensions} dimensions,", cells, high=most)
 
 
 def valid_range(value_range: Any) -> tuple[float, float]:

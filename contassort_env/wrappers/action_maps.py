@@ -10,8 +10,8 @@ from gymnasium import spaces
 from ..assortment import Assortment, as_assortment
 from ..numerics.compiled import Floats, Floats32, kernel
 from ..numerics.offers import NAN_ACTION, as_float32, to_action
-from ..spaces import IntervalUnion
-from ..support.checks import MAX_BINS, whole_number
+from ..spaces import CellScores, IntervalUnion
+from ..support.checks import MAX_BINS, LineOnly, one_of, whole_number
 
 
 class TooFewIntervals(ValueError):
@@ -78,6 +78,19 @@ class Scores(ActionMap):
         return _shares_to_actions(room.clip(0, 1) * (actions > 0), self.target.shape[0])
 
 
+class BinScores(ActionMap):
+    """In a cube: a score per bin, of ``bins`` an axis, which each of its cells takes."""
+
+    def __init__(self, target: Any, bins: int) -> None:
+        super().__init__(target)
+        bins = whole_number("bins", bins, high=target.cells)
+        self.space = spaces.Box(-1.0, 1.0, (bins**target.dimensions,), np.float32)
+        self._owners = target.owners(bins)
+
+    def convert(self, actions: Floats32) -> Floats32:
+        return actions.take(self._owners, axis=1)
+
+
 class Switches(ActionMap):
     """An on/off switch per bin. Too many bins shrink like any offer above capacity."""
 
@@ -123,6 +136,18 @@ ACTION_MAPS: dict[str, Callable[..., ActionMap]] = {
     "switch_actions": Switches,
     "menu_actions": Menu,
 }
+
+
+def action_map(name: str, target: Any, **arguments: Any) -> ActionMap:
+    """The map of the wrapper with this name, onto a line's actions or a cube's."""
+    build = ACTION_MAPS[one_of("action wrapper", name, ACTION_MAPS)]
+    if isinstance(target, IntervalUnion):
+        return build(target, **arguments)
+    if not isinstance(target, CellScores):
+        raise TypeError(f"expected an env whose actions are an IntervalUnion, got {target}")
+    if build is not Scores:
+        raise LineOnly(name, "use score_actions, or the env's own scores")
+    return BinScores(target, **arguments)
 
 
 def intervals_for_bins(bins: int) -> int:

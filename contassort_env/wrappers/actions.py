@@ -10,10 +10,9 @@ from gymnasium.vector.utils import batch_space
 
 from ..assortment import Assortment, as_assortment
 from ..numerics.compiled import Floats32
-from ..spaces import IntervalUnion
-from ..support.checks import one_of, whole_number
+from ..support.checks import whole_number
 from ..support.marks import marked
-from .action_maps import ACTION_MAPS, ActionMap
+from .action_maps import ActionMap, action_map
 from .layers import AnyEnv, OurVectorWrapper, Transparent, capacities_of, extended, spaces_of
 
 
@@ -23,7 +22,10 @@ def threshold_actions(env: AnyEnv) -> AnyEnv:
 
 
 def score_actions(env: AnyEnv, bins: int = 10) -> AnyEnv:
-    """The action is a score per bin. Bins scored above 0 fill the capacity, highest first."""
+    """The action is a score per bin. Bins scored above 0 fill the capacity, highest first.
+
+    In a cube, ``bins`` counts them along each axis.
+    """
     return _with_actions(env, "score_actions", bins=whole_number("bins", bins))
 
 
@@ -50,9 +52,7 @@ def _with_actions(env: Any, kind: str, **arguments: Any) -> Any:
 
 def _mapping(env: Any, kind: str, arguments: dict[str, Any]) -> ActionMap:
     target, _ = spaces_of(env)
-    if not isinstance(target, IntervalUnion):
-        raise TypeError(f"expected an env whose actions are an IntervalUnion, got {target}")
-    mapping = ACTION_MAPS[one_of("action wrapper", kind, ACTION_MAPS)](target, **arguments)
+    mapping = action_map(kind, target, **arguments)
     marked(mapping.space, extended(env, target, kind, arguments))
     return mapping
 

@@ -7,7 +7,7 @@ import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
 from ..env import ContinuousAssortmentEnv
-from ..support.checks import MAX_BINS, whole_number
+from ..support.checks import MAX_BINS, LineOnly, whole_number
 from ..vector import ContinuousAssortmentVectorEnv
 from .action_maps import intervals_for_bins
 from .actions import score_actions
@@ -35,9 +35,7 @@ def _entry_point(build: Callable[..., Any]) -> Any:
 def _build(
     wrap: Callable[[Any], Any], bins: int, schedule: Schedule, arguments: dict[str, Any]
 ) -> Any:
-    arguments.setdefault(
-        "max_intervals", intervals_for_bins(whole_number("bins", bins, high=MAX_BINS))
-    )
+    needed = intervals_for_bins(whole_number("bins", bins, high=MAX_BINS))
     if (steps := arguments.get("max_episode_steps")) not in (None, -1):
         # As in gym.make, the id's steps are counted; the market beneath counts customers.
         arguments["max_episode_steps"] = schedule.customers_in(
@@ -46,7 +44,11 @@ def _build(
     kind: Any = (
         ContinuousAssortmentVectorEnv if "num_envs" in arguments else ContinuousAssortmentEnv
     )
-    return periods(wrap(kind(**arguments)), schedule.length, schedule.growth)
+    try:
+        env = kind(**{"max_intervals": needed} | arguments)
+    except LineOnly:  # a cube has no intervals
+        env = kind(**arguments)
+    return periods(wrap(env), schedule.length, schedule.growth)
 
 
 @_entry_point

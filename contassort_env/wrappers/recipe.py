@@ -44,6 +44,17 @@ class Recipe:
             raise ValueError(f"a wrapper from elsewhere changed the model's {what}")
         return cls(_assumed_actions(actions) | _assumed_observations(observations))
 
+    def misfit(self, space: Any, dimensions: int) -> str | None:
+        """Why a model with this action space cannot offer such products, if it cannot."""
+        trained = getattr(space, "dimensions", 1)
+        if bins := self.wrappers.get("score_actions", {}).get("bins"):
+            trained = next((d for d in (dimensions, 1, 2, 3) if (bins**d,) == space.shape), 1)
+        if trained == dimensions:
+            return None
+        return (
+            f"the model was trained on {trained}-dimensional products, not {dimensions}-dimensional"
+        )
+
     def apply(self, env: Any) -> Any:
         """Wrap ``env``."""
         for name, arguments in self.wrappers.items():

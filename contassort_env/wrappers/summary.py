@@ -15,7 +15,7 @@ from gymnasium.vector.utils import batch_space
 
 from ..engine.episode import episode_of
 from ..numerics.compiled import Floats, Floats32
-from ..support.checks import one_of, whole_number
+from ..support.checks import LineOnly, one_of, whole_number
 from ..support.marks import marked
 from .layers import (
     AnyEnv,
@@ -23,6 +23,7 @@ from .layers import (
     Transparent,
     extended,
     is_gymnasiums,
+    problem_of,
     problems_of,
     require_own_observations,
     spaces_of,
@@ -46,6 +47,8 @@ def _with_view(env: Any, bins: int, kind: str) -> Any:
 
 
 def _view(env: Any, bins: int, kind: str) -> tuple[View, Box]:
+    if problem_of(env).dimensions > 1:
+        raise LineOnly(kind)
     require_own_observations(env, kind)
     view = VIEWS[one_of("observation wrapper", kind, VIEWS)](bins)
     _, beneath = spaces_of(env)

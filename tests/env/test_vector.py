@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 from contassort_env import ContinuousAssortmentVectorEnv, wrappers
 
-from support import IDS, STATEFUL_IDS
+from support import CUBE_ID, IDS, STATEFUL_IDS
 
 WRAPPERS = {
     "none": lambda env: env,
@@ -90,6 +90,18 @@ def test_native_equals_sync_with_state(instance, wrapper, mode):
     env_id, arguments = STATEFUL_IDS[0], {"instance": instance, "horizon": 7, "max_intervals": 5}
     native = gym.make_vec(env_id, 3, autoreset_mode=mode, **arguments)
     sync = SyncVectorEnv([lambda: wrap(gym.make(env_id, **arguments))] * 3, autoreset_mode=mode)
+    assert_same_trajectories(wrap(native), sync, mode)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("held", [False, True])
+def test_native_equals_sync_in_a_cube(held, mode):
+    def wrap(env):
+        return wrappers.periods(wrappers.score_actions(env, 3), 2) if held else env
+
+    arguments = {"instance": "random-hills", "horizon": 7, "cells": 6}
+    native = gym.make_vec(CUBE_ID, 3, autoreset_mode=mode, **arguments)
+    sync = SyncVectorEnv([lambda: wrap(gym.make(CUBE_ID, **arguments))] * 3, autoreset_mode=mode)
     assert_same_trajectories(wrap(native), sync, mode)
 
 

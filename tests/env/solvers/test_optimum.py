@@ -11,7 +11,7 @@ from scipy import optimize
 
 from contassort_env import Assortment, DiscreteMNL, Instance, catalog
 from contassort_env.estimation.cells import coverage
-from contassort_env.solvers.subsets import bins_allowed
+from contassort_env.numerics.largest import bins_allowed
 
 from support import EVERYTHING, quadrature
 

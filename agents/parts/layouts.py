@@ -1,0 +1,68 @@
+"""How a rule's bins lie in the market: along the line or, unrolled in C order, through a cube."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from contassort_env import Problem
+from contassort_env.engine.dynamics import NO_PURCHASE
+from contassort_env.estimation.cells import coverage
+from contassort_env.numerics.compiled import Floats, Floats32
+from contassort_env.numerics.largest import bins_allowed
+from contassort_env.numerics.level_sets import most_intervals
+
+from .feedback import cell_at, point_in, purchase_in
+
+
+class LineLayout:
+    """N equal bins.
+
+    Attributes:
+        bins, count, limit: how many lie along an axis, how many in all, and how many fit.
+        owners: in a cube, each cell's bin.
+    """
+
+    owners: Any = ()
+
+    def __init__(self, problem: Problem, bins: int) -> None:
+        self.bins, self.count = bins, bins**problem.dimensions
+        self.limit = bins_allowed(problem.capacity, self.count)
+        self._space: Any = problem.action_space
+        self._features = problem.features
+
+    def most_intervals(self, revenues: Floats) -> int:
+        """The most that an offer of these bins can have."""
+        if self.limit == self.count:  # with room for all, every offer is a level set of w
+            return most_intervals(revenues)
+        return min(self.limit, (self.count + 1) // 2)
+
+    def position(self, observation: Any) -> float:
+        """Where the purchase lies along the bins, from 0 to 1; or ``NO_PURCHASE``."""
+        return purchase_in(observation, self._features)
+
+    def shares(self, action: Floats32) -> Floats:
+        """The share of each bin that ``action`` offers, without float32's fringes."""
+        shares = coverage(self._space.decode(action), self.bins)
+        return np.where(np.abs(shares - shares.round()) < 1e-7 * self.bins, shares.round(), shares)
+
+
+class CubeLayout(LineLayout):
+    """N^d equal bins, each a block of the env's cells."""
+
+    def __init__(self, problem: Problem, bins: int) -> None:
+        super().__init__(problem, bins)
+        self.owners = self._space.owners(bins)
+
+    def position(self, observation: Any) -> float:
+        point = point_in(observation, self._space.dimensions)
+        return NO_PURCHASE if point is None else (cell_at(point, self.bins) + 0.5) / self.count
+
+    def shares(self, action: Floats32) -> Floats:
+        return self._space.decode(action).shares(self.bins).ravel()
+
+
+def nearest_divisor(cells: int, wanted: int, allowed: range) -> int:
+    """The allowed divisor of ``cells`` that is nearest in ratio; ``wanted`` if there is none."""
+    divisors = [n for n in allowed if cells % n == 0]
+    return min(divisors, key=lambda n: abs(math.log(n / wanted)), default=wanted)

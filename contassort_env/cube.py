@@ -1,0 +1,152 @@
+"""The market whose products have two or three attributes (the remark that ends section 5.3)."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from .market import Market, checked_bound
+from .numerics.compiled import Floats
+from .numerics.functions import Vectorised, equal_edges
+from .numerics.largest import bins_allowed
+from .numerics.mesh import MeshFunction
+from .numerics.mesh_building import build_mesh
+from .optimum import Optimum
+from .region import Region, as_region
+from .solvers.cube import best_revenue
+from .solvers.subsets import choose_best_subset
+from .support.calls import require_arguments
+from .support.checks import MAX_CELLS, LineOnly, valid_capacity, valid_cells, whole_number
+
+
+def mean_coordinate(*axes: Any) -> Any:
+    """A cube's default revenue function."""
+    return sum(axes) / len(axes)
+
+
+class CubeInstance(Market):
+    """An immutable market on [0, 1]^d, whose customers choose as those of an ``Instance`` do.
+
+    Args:
+        preference: v ≥ 0, a function of one array for each axis, or of scalars only.
+        revenue: w, likewise; by default the mean of the coordinates.
+        capacity: the largest volume that may be offered, in (0, 1].
+        dimensions: d, 2 or 3.
+        v_max: the bound on v that sellers are told; by default max v, rounded up to a whole number.
+    """
+
+    kind = "cube"
+    preference: Vectorised
+    _v: MeshFunction
+    _w: MeshFunction
+
+    def __init__(
+        self,
+        preference: Callable[..., Any],
+        revenue: Callable[..., Any] | None = None,
+        capacity: float = 1.0,
+        dimensions: int = 2,
+        *,
+        v_max: float | None = None,
+    ) -> None:
+        dimensions, capacity = (
+            whole_number("dimensions", dimensions, 2, 3),
+            valid_capacity(capacity),
+        )
+        v = Vectorised(preference, "preference")
+        w = Vectorised(mean_coordinate if revenue is None else revenue, "revenue")
+        for function in (v, w):
+            require_arguments(function.name, function.function, *"xyz"[:dimensions])
+        on_mesh = build_mesh(v, w, dimensions)
+        vars(self).update(
+            preference=v,
+            revenue=w,
+            capacity=capacity,
+            dimensions=dimensions,
+            v_max=checked_bound(v_max, on_mesh[0].values.max()),
+            value_range=(0.0, 1.0),
+            _v=on_mesh[0],
+            _w=on_mesh[1],
+        )
+
+    def mass(self, offer: Any) -> float:
+        """∫_S v: the odds of a purchase from a ``Region``, a mask or a list of boxes."""
+        return self._integrals_over(offer)[0]
+
+    def bin_masses(self, bins: int) -> Floats:
+        """∫v over each cell of a grid with ``bins`` an axis."""
+        return self._on_grid(valid_cells(bins, self.dimensions, "bins"))[0]
+
+    def purchase_probability(self, offer: Any) -> float:
+        """The chance that a customer buys something from ``offer``."""
+        mass = self.mass(offer)
+        return mass / (1 + mass)
+
+    def expected_revenue(self, offer: Any) -> float:
+        """Revenue per customer from ``offer``, whether or not it fits the capacity."""
+        mass, sales = self._integrals_over(offer)
+        return sales / (1 + mass)
+
+    def optimum(self, max_intervals: None = None, *, cells: int | None = None) -> Optimum:
+        """The continuum's best revenue, with its offer as a ``Region`` on the finest grid.
+
+        With ``cells``, the best offer of whole cells of that grid, and its own revenue.
+        """
+        if max_intervals is not None:
+            raise LineOnly("a limit on intervals")
+        if cells is None:
+            return self._optimum
+        masses, sales = self._on_grid(valid_cells(cells, self.dimensions))
+        means = np.divide(sales, masses, out=np.zeros(masses.shape), where=masses > 0)
+        offered, limit = np.zeros(masses.shape, bool), bins_allowed(self.capacity, masses.size)
+        revenue = choose_best_subset(masses.ravel(), means.ravel(), limit, offered.ravel())
+        return Optimum(Region(offered), revenue)
+
+    def digest(self) -> str:
+        """A SHA-256 hash of v and w as tabulated, whatever code computed them."""
+        parts = (*self._v.edges, self._v.values, self._w.values)
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
+    def _on_grid(self, cells: int) -> tuple[Floats, Floats]:
+        return self._integrals([equal_edges(cells)] * self.dimensions)
+
+    def _integrals(self, cuts: list[Floats]) -> tuple[Floats, Floats]:
+        """∫v and ∫vw over each box between the cuts."""
+        masses = np.maximum(self._v.integrals(cuts), 0)
+        return masses, self._v.integrals(cuts, self._v.values * self._w.values) * (masses > 0)
+
+    def _integrals_over(self, offer: Any) -> tuple[float, float]:
+        region = as_region(offer, self.dimensions)
+        masses, sales = self._integrals(region.edges)
+        return float(masses[region.mask].sum()), float(sales[region.mask].sum())
+
+    def _entries(self) -> dict[str, Any]:
+        return {
+            "edges": [axis.tolist() for axis in self._v.edges],
+            "preference": self._v.values.tolist(),
+            "revenue": None
+            if self.revenue.function is mean_coordinate
+            else self._w.values.tolist(),
+        }
+
+    @classmethod
+    def _of_entries(cls, entries: dict[str, Any]) -> Self:
+        edges, w = entries["edges"], entries["revenue"]
+        v, w = MeshFunction(edges, entries["preference"], 0.0), w and MeshFunction(edges, w)
+        cube = cls(v, w, entries["capacity"], len(edges), v_max=entries["v_max"])
+        return cube.with_value_range(entries["value_range"])
+
+    @cached_property
+    def _best_revenue(self) -> float:
+        return best_revenue(self._v, self._w, self.capacity)
+
+    @cached_property
+    def _optimum(self) -> Optimum:
+        finest = self.optimum(cells=round(MAX_CELLS ** (1 / self.dimensions)))
+        return Optimum(finest.assortment, self._best_revenue)
+
+    def __repr__(self) -> str:
+        terms = f"capacity={self.capacity:g}, v_max={self.v_max:g}"
+        return f"CubeInstance(dimensions={self.dimensions}, {terms})"

@@ -1,0 +1,114 @@
+"""Sets of products in a cube."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .assortment import Assortment
+from .numerics.compiled import Booleans, Floats
+from .numerics.functions import equal_edges
+from .numerics.mesh import along_axes, overlaps
+from .support.checks import LineOnly
+
+_MAX_PIECES = 2**22
+
+
+class Region:
+    """An immutable union of boxes in a cube: the equal cells whose entry in ``mask`` is true."""
+
+    def __init__(self, mask: ArrayLike) -> None:
+        cells = np.asarray(mask)
+        if cells.dtype != bool or cells.ndim not in (2, 3) or not cells.size:
+            raise ValueError("a mask is an array of booleans, with an axis for each attribute")
+        self._shape, self._bits = cells.shape, np.packbits(cells).tobytes()
+        self._cuts: tuple[tuple[float, ...], ...] = ()
+
+    @classmethod
+    def of_boxes(cls, boxes: Iterable[Any], dimensions: int = 2) -> "Region":
+        """The union of boxes, each given as a (low, high) pair for each axis."""
+        rule = f"a box is a (low, high) pair for each of {dimensions} axes"
+        try:
+            ends = np.array([*boxes] or np.empty((0, dimensions, 2)), dtype=np.float64)
+        except (TypeError, ValueError):
+            raise ValueError(rule) from None
+        if ends.shape[1:] != (dimensions, 2):
+            raise ValueError(f"{rule}, and a mask holds booleans; got shape {ends.shape}")
+        if not ((ends >= 0) & (ends <= 1)).all() or (ends[..., 0] > ends[..., 1]).any():
+            raise ValueError(f"{rule}, with 0 <= low <= high <= 1")
+        cuts = [np.union1d(ends[:, axis], [0, 1]) for axis in range(dimensions)]
+        if math.prod(shape := [len(axis) - 1 for axis in cuts]) > _MAX_PIECES:
+            raise ValueError(f"the boxes cut the cube into more than {_MAX_PIECES:,} pieces")
+        mask = np.zeros(shape, dtype=bool)
+        for box in ends:
+            mask[tuple(slice(*a.searchsorted(pair)) for a, pair in zip(cuts, box, strict=True))] = (
+                True
+            )
+        region = cls(mask)
+        region._cuts = tuple(tuple(axis.tolist()) for axis in cuts)
+        return region
+
+    @property
+    def mask(self) -> Booleans:
+        """Which of the boxes between ``edges`` it holds."""
+        bits = np.unpackbits(np.frombuffer(self._bits, np.uint8), count=math.prod(self._shape))
+        return bits.view(bool).reshape(self._shape)
+
+    @property
+    def edges(self) -> list[Floats]:
+        """Where each axis is cut."""
+        return [np.array(axis) for axis in self._cuts] or [equal_edges(n) for n in self._shape]
+
+    @property
+    def volume(self) -> float:
+        """Its area or volume."""
+        return self.shares(1).item()
+
+    def shares(self, cells: int) -> Floats:
+        """How much of each of so many equal cells an axis it covers, from 0 to 1."""
+        matrices = [cells * overlaps(axis, equal_edges(cells)) for axis in self.edges]
+        return along_axes(matrices, self.mask).round(12)
+
+    def __contains__(self, point: Sequence[float]) -> bool:
+        touched = (
+            slice(max(axis.searchsorted(x) - 1, 0), axis.searchsorted(x, side="right"))
+            for axis, x in zip(self.edges, point, strict=True)
+        )
+        return bool(self.mask[tuple(touched)].any())
+
+    def __bool__(self) -> bool:
+        return any(self._bits)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Region) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(self._bits)
+
+    def __repr__(self) -> str:
+        grid = " × ".join(map(str, self._shape))
+        return f"Region({self.mask.sum():,} of {grid} cells, volume {self.volume:.4g})"
+
+
+def as_region(offer: Any, dimensions: int) -> Region:
+    """Accept a mask, flat or not, or a list of boxes wherever a region is expected."""
+    if isinstance(offer, Assortment):
+        raise LineOnly("an Assortment", "offer a mask or a list of boxes")
+    if not isinstance(offer, Region):
+        try:
+            mask = np.asarray(offer)
+        except ValueError:
+            mask = np.empty(0)
+        if mask.dtype != bool:
+            return Region.of_boxes(offer, dimensions)
+        if (
+            mask.ndim == 1
+            and (cells := round(mask.size ** (1 / dimensions))) ** dimensions == mask.size
+        ):
+            mask = mask.reshape((cells,) * dimensions)
+        offer = Region(mask)
+    if len(offer._shape) != dimensions:
+        raise ValueError(f"the offer has {len(offer._shape)} axes, and the market {dimensions}")
+    return offer

@@ -7,7 +7,7 @@ from scipy import ndimage, sparse
 
 from contassort_env import Problem
 from contassort_env.estimation import Bands
-from contassort_env.estimation.field import Field, FieldCounts
+from contassort_env.estimation.field import FieldCounts
 from contassort_env.estimation.posterior import normal_quantile
 from contassort_env.numerics.compiled import Floats, Floats32
 from contassort_env.numerics.functions import bin_centres
@@ -92,7 +92,7 @@ class CubeSeller(FieldSeller):
         exposure = passes * (TYPICAL_PREFERENCE / passes.size / _POISSON)
         return FieldCounts(np.arange(rows), self._sales, exposure, np.full(rows, _POISSON))
 
-    def _seen(self, field: Field, rows: slice) -> Floats:
+    def _seen(self, hypothesis: Hypothesis, rows: slice) -> Floats:
         return self._passes()  # not pooled: a flat floor here says nothing of hills elsewhere
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from contassort_env import Problem
 from contassort_env.estimation import Bands
-from contassort_env.estimation.field import Field, FieldCounts
+from contassort_env.estimation.field import FieldCounts
 from contassort_env.numerics.compiled import Floats, Floats32
 
 from .beliefs import TYPICAL_PREFERENCE, Beliefs, mixture
@@ -81,13 +81,13 @@ class FieldSeller(ABC):
             pooled = 0.0
             for (hypothesis, field), weight in zip(jury.fields.items(), jury.weights, strict=True):
                 if self._is_pooled(hypothesis):
-                    pooled += weight
+                    pooled, seen = pooled + weight, self._seen(hypothesis, rows)
                 elif weight > _NEGLIGIBLE:
                     v = TYPICAL_PREFERENCE * np.exp(field.mode[rows])
-                    each.append(Beliefs(v, field.variance(rows), self._seen(field, rows)))
+                    each.append(Beliefs(v, field.variance(rows), self._seen(hypothesis, rows)))
                     weights.append(weight)
         if pooled > _NEGLIGIBLE:
-            each.append(self._pooled_beliefs())
+            each.append(self._pooled_beliefs(seen))
             weights.append(pooled)
         return mixture(np.array(weights) / sum(weights), each), 1 - pooled
 
@@ -102,14 +102,14 @@ class FieldSeller(ABC):
     def _field_counts(self) -> FieldCounts: ...
 
     @abstractmethod
-    def _seen(self, field: Field, rows: slice) -> Floats:
+    def _seen(self, hypothesis: Hypothesis, rows: slice) -> Floats:
         """The non-buyers who were shown each cell of some rows, as the bonus counts them."""
 
     def _is_pooled(self, hypothesis: Hypothesis) -> bool:
         """Whether ``_pooled_beliefs`` stands in for this hypothesis's own posterior."""
         return False
 
-    def _pooled_beliefs(self) -> Beliefs:
+    def _pooled_beliefs(self, seen: Floats) -> Beliefs:
         raise NotImplementedError
 
     def _guesses(self, counts: FieldCounts) -> Iterable[Hypothesis]:

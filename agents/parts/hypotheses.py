@@ -16,7 +16,7 @@ ALONG = (
 )
 _LENGTHS = (math.inf, 1.6, 0.9, 0.5, 0.28, 0.15, 0.08, 0.04)
 SHARED = (0.0, 0.4, 0.8, 0.95)
-_COST_OF_AXIS, _COST_OF_STEP, _COST_OF_BREAK, _COST_OF_PERIOD = 0.7, 0.15, 3.5, 2.5
+_COST_OF_AXIS, _COST_OF_STEP, _COST_OF_BREAK, _COST_OF_PERIOD = 1.0, 0.15, 5.0, 3.5
 _APART = 100.0  # a distance at which rows are independent
 _COARSE_CELLS, _MOST_BREAKS = 12, 24
 _CYCLES = np.arange(1.5, 16, 0.05)
@@ -42,6 +42,11 @@ class Hypothesis(NamedTuple):
     def is_constant(self) -> bool:
         """Whether all rows are alike."""
         return not (any(self.lengths) or self.breaks)
+
+    @property
+    def pace(self) -> float:
+        """How fast v changes along the first coordinate: 1 ÷ its length."""
+        return 1 / _LENGTHS[self.lengths[0]]
 
     @property
     def cost(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from contassort_env import Problem
 from contassort_env.engine.counts import CUSTOMERS, REFUSED, SALES, SHOWN, Counts, count_customers
 from contassort_env.estimation import Bands
-from contassort_env.estimation.field import Field, FieldCounts
+from contassort_env.estimation.field import FieldCounts
 from contassort_env.estimation.posterior import bands_at
 from contassort_env.numerics.compiled import Floats, Floats32
 from contassort_env.numerics.functions import bin_centres
@@ -25,6 +25,7 @@ from .jury import Jury
 from .planner import QuickPlanner
 
 _CELLS, _BLOCKS, _FITS = 96, 160, 100
+_STALING, _LEAST_STALING = 0.1, 0.03
 
 
 class RowSeller(FieldSeller):
@@ -70,22 +71,18 @@ class RowSeller(FieldSeller):
         exposure = shares * TYPICAL_PREFERENCE / _CELLS
         return FieldCounts(rows, counts[:, SALES], exposure, customers[:, 0])
 
-    def _seen(self, field: Field, rows: slice) -> Floats:
-        return field.pooled(self._refusals(), rows)
-
-    def _refusals(self) -> Floats:
-        return self._counts[:, REFUSED]
+    def _seen(self, hypothesis: Hypothesis, rows: slice) -> Floats:
+        return self._jury.fields[hypothesis].pooled(self._counts[:, REFUSED], rows)
 
     def _is_pooled(self, hypothesis: Hypothesis) -> bool:
         return hypothesis.is_constant
 
-    def _pooled_beliefs(self) -> Beliefs:
+    def _pooled_beliefs(self, seen: Floats) -> Beliefs:
         total = self._counts.sum(axis=0)
         # Without half a non-buyer more, a first run of sales would look free.
         exposure = total[REFUSED] + total[SHOWN] / max(2 * self._customers, 1)
         self._line.fit(total[SALES], exposure, TOLERANCE)
-        parts = self._line.preference(), self._line.log_variance(), self._refusals().sum(axis=0)
-        return Beliefs(*(part[None] for part in parts))
+        return Beliefs(self._line.preference()[None], self._line.log_variance()[None], seen[:1])
 
 
 class TypeSeller(RowSeller):
@@ -112,7 +109,7 @@ class TypeSeller(RowSeller):
 class TimeSeller(RowSeller):
     """A row for each block of time."""
 
-    daring, curiosity = 0.6, 0.3
+    daring, curiosity = 0.6, 0.25
 
     def __init__(self, problem: Problem) -> None:
         self._blocks, self._fits = min(_BLOCKS, problem.horizon), 0
@@ -137,9 +134,15 @@ class TimeSeller(RowSeller):
         others = [*breaks[1:], *best.with_period(counts, self._jury.coordinates)]
         return [*breaks[:1], others[self._fits % len(others)]] if others else breaks
 
-    def _refusals(self) -> Floats:
-        age = self._jury.coordinates[self._row] - self._jury.coordinates
-        return super()._refusals() * np.exp(-np.abs(age))  # a peak may have risen since
+    def _seen(self, hypothesis: Hypothesis, rows: slice) -> Floats:
+        pooled = super()._seen(hypothesis, rows)
+        if hypothesis.cycles:
+            return pooled
+        # However many were shown a cell long ago, a peak may have risen there since.
+        since = self._counts[self._row :: -1, REFUSED].cumsum(axis=0)
+        ages = np.arange(len(since))[:, None] / self._blocks
+        doubt = ages * (_STALING * hypothesis.pace + _LEAST_STALING)
+        return np.minimum(pooled, (since / (1 + since * doubt)).max(axis=0))
 
     def _longest_hold(self) -> float:
         return max(self._problem.horizon / _FITS, 20) if self._row < self._blocks - 1 else np.inf

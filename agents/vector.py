@@ -16,10 +16,12 @@ from contassort_env.wrappers import layers
 from .base import Agent
 from .baselines import Oracle, Random
 from .parts.crews import Crew, HoldingCrew, RuleCrew, ScriptedCrew
-from .parts.fast_play import is_unchanged
+from .parts.fast_play import is_unchanged, shortcut_for
 from .parts.holder import HoldingAgent
 from .parts.rule import RuleAgent
 from .registry import agent_class, make
+
+_CREWS: dict[type | None, type[Crew]] = {RuleAgent: RuleCrew, HoldingAgent: HoldingCrew}
 
 
 @dataclass
@@ -38,14 +40,10 @@ class _Truth:
 
 def _crew_for(kind: type[Agent], problem: Problem) -> type[Crew]:
     """The quickest that gives the same offers."""
-    if not is_unchanged(kind):
-        return Crew
-    if issubclass(kind, RuleAgent) and problem.dimensions == 1:
-        return RuleCrew
-    is_plain = problem.kind == "plain"
-    if issubclass(kind, Random) or (issubclass(kind, Oracle) and is_plain):
+    is_scripted = issubclass(kind, Random) or (issubclass(kind, Oracle) and problem.kind == "plain")
+    if is_scripted and is_unchanged(kind):
         return ScriptedCrew
-    return HoldingCrew if issubclass(kind, HoldingAgent) and is_plain else Crew
+    return _CREWS.get(shortcut_for(kind, problem), Crew)
 
 
 class Sellers:
@@ -63,7 +61,7 @@ class Sellers:
         self._features = self._width - 1 - problem.dimensions
         self._crew = _crew_for(kind, problem)(envs.num_envs, self._space)
         self._states = np.zeros(envs.num_envs, dtype=np.int64)
-        self._follows_states = issubclass(kind, Oracle) and problem.kind != "plain"
+        self._follows_states = issubclass(kind, Oracle) and type(self._crew) is Crew
         self._episodes = np.zeros(envs.num_envs, dtype=np.int64)
         self._expired = np.zeros(envs.num_envs, dtype=bool)
         self._due = ~self._expired

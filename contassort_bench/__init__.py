@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .fitting.result import Fit
     from .policy import Policy
     from .replaying import replay
-    from .reporting.page import report
+    from .reporting.page import plot, report
     from .reproduction.predictive import reproduce_predictive
     from .reproduction.regret import Reproduction, reproduce
     from .results import Results
@@ -24,6 +24,7 @@ __all__ = [
     "Results",
     "RunsFailed",
     "fit",
+    "plot",
     "replay",
     "report",
     "reproduce",
@@ -41,6 +42,7 @@ _HOMES = {
     "Results": "results",
     "RunsFailed": "runner",
     "fit": "fitting.fit",
+    "plot": "reporting.page",
     "replay": "replaying",
     "report": "reporting.page",
     "reproduce": "reproduction.regret",

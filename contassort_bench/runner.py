@@ -114,7 +114,7 @@ def _fill(
             ]
             if not tags:
                 continue
-            tasks = chain.from_iterable(_tasks(i, planned[i].setup, missing[i]) for i in tags)
+            tasks = chain.from_iterable(_tasks(i, planned[i], missing[i]) for i in tags)
             where = (1, None) if here else (jobs, scheduler)
             with closing(execute(simulate_runs, tasks, *where)) as outcomes:
                 for i, records in outcomes:
@@ -133,10 +133,10 @@ def _failure_reports(store: Store, planned: list[Job]) -> Iterator[str]:
             )
 
 
-def _tasks(tag: int, setup: Setup, runs: list[int]) -> Iterator[tuple[int, Setup, list[int], str]]:
-    is_compiled = (
-        setup.entrant.is_built_in and setup.entrant.configuration["name"] in PAPER_POLICIES
-    )
+def _tasks(tag: int, job: Job, runs: list[int]) -> Iterator[tuple[int, Setup, list[int], str]]:
+    setup, entrant = job.setup, job.setup.entrant
+    is_papers = entrant.is_built_in and entrant.configuration["name"] in PAPER_POLICIES
+    is_compiled = is_papers and job.about.first.kind == "plain"
     customers = _COMPILED_CUSTOMERS_PER_TASK if is_compiled else _CUSTOMERS_PER_TASK
     # A handful of runs is split finely, so that every core gets some.
     size = max(min(customers // setup.condition.horizon, _RUNS_PER_TASK, len(runs) // 4), 1)

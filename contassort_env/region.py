@@ -64,10 +64,12 @@ class Region:
     @property
     def volume(self) -> float:
         """Its area or volume."""
-        return self.shares(1).item()
+        return self.shares(1).item() if self._cuts else float(self.mask.mean())
 
     def shares(self, cells: int) -> Floats:
         """How much of each of so many equal cells an axis it covers, from 0 to 1."""
+        if not self._cuts and set(self._shape) == {cells}:
+            return self.mask.astype(np.float64)
         matrices = [cells * overlaps(axis, equal_edges(cells)) for axis in self.edges]
         return along_axes(matrices, self.mask).round(12)
 

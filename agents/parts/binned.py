@@ -11,7 +11,7 @@ from contassort_env.numerics.offers import write_bins_action
 from contassort_env.support.checks import MAX_BINS, whole_number
 
 from ..base import Seed, UnsuitableProblem
-from .layouts import CubeLayout, LineLayout, nearest_divisor
+from .layouts import CubeLayout, Layout, LineLayout, nearest_divisor
 from .rule import RuleAgent
 
 REVENUES = 0  # the first row of a rule's data
@@ -65,20 +65,23 @@ class BinnedAgent(RuleAgent):
                 f"none of {self.bins**d} bins fits capacity {problem.capacity:g}: "
                 f"pass bins={fewest} or more"
             )
-        if d > 1:
-            self._fit_to_cells(range(fewest, most + 1))
-        self._layout = (LineLayout if d == 1 else CubeLayout)(problem, self.bins)
+        allowed = range(fewest, most + 1)
+        self._layout = self._lay_out_line() if d == 1 else self._lay_out_cube(allowed)
         self._w = problem.revenue.bin_means(self.bins)
-        if d == 1:
-            self._require_intervals(self._layout.most_intervals(self._w))
 
-    def _fit_to_cells(self, allowed: range) -> None:
+    def _lay_out_line(self) -> Layout:
+        layout = LineLayout(self.problem, self.bins)
+        self._require_intervals(layout.most_intervals)
+        return layout
+
+    def _lay_out_cube(self, allowed: range) -> Layout:
         space: Any = self.problem.action_space
         self.cells_wanted = self.bins
         if not self._requested_bins:
             self.bins = nearest_divisor(space.cells, self.bins, allowed)
         if space.cells % self.bins:
             self._require_cells(self.bins)
+        return CubeLayout(self.problem, self.bins)
 
     def _row(self, number: int) -> Floats:
         return self._data[number * self._layout.count : (number + 1) * self._layout.count]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from contassort_env import Problem
 from contassort_env.engine.episode import Episode
 from contassort_env.numerics.compiled import Floats, Floats32
 
@@ -29,15 +30,23 @@ def is_unchanged(kind: type) -> bool:
     return True
 
 
+def shortcut_for(kind: type, problem: Problem) -> type | None:
+    """The base class whose quicker way of playing gives this agent's very offers, if any does."""
+    if issubclass(kind, RuleAgent) and problem.dimensions == 1 and is_unchanged(kind):
+        return RuleAgent
+    if issubclass(kind, HoldingAgent) and problem.kind == "plain" and is_unchanged(kind):
+        return HoldingAgent
+    return None
+
+
 def play_fast(
-    agent: Any, episode: Episode, stops: Sequence[int]
+    agent: Any, problem: Problem, episode: Episode, stops: Sequence[int]
 ) -> tuple[float, list[float]] | None:
     """The revenue, and the regret at each stop; None if the agent needs the plain loop."""
-    if not isinstance(agent, RuleAgent | HoldingAgent) or not is_unchanged(type(agent)):
-        return None
-    if isinstance(agent, HoldingAgent):
-        return _play_in_blocks(agent, episode, stops) if agent.problem.kind == "plain" else None
-    if episode.watchers or agent.problem.dimensions > 1:
+    shortcut = shortcut_for(type(agent), problem)
+    if shortcut is HoldingAgent:
+        return _play_in_blocks(agent, episode, stops)
+    if shortcut is None or episode.watchers:
         return None
     state, agent._is_ready = (agent._records, agent._data, agent._action), False
     return episode.play_rule(agent._rule.loop, state, agent._restock, stops)

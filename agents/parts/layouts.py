@@ -1,6 +1,7 @@
 """How a rule's bins lie in the market: along the line or, unrolled in C order, through a cube."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,8 @@ from contassort_env.numerics.level_sets import most_intervals
 from .feedback import cell_at, point_in, purchase_in
 
 
-class LineLayout:
-    """N equal bins.
+class Layout(ABC):
+    """Equal bins.
 
     Attributes:
         bins, count, limit: how many lie along an axis, how many in all, and how many fit.
@@ -29,26 +30,37 @@ class LineLayout:
         self.bins, self.count = bins, bins**problem.dimensions
         self.limit = bins_allowed(problem.capacity, self.count)
         self._space: Any = problem.action_space
-        self._features = problem.features
 
-    def most_intervals(self, revenues: Floats) -> int:
-        """The most that an offer of these bins can have."""
-        if self.limit == self.count:  # with room for all, every offer is a level set of w
-            return most_intervals(revenues)
-        return min(self.limit, (self.count + 1) // 2)
-
+    @abstractmethod
     def position(self, observation: Any) -> float:
         """Where the purchase lies along the bins, from 0 to 1; or ``NO_PURCHASE``."""
+
+    @abstractmethod
+    def shares(self, action: Floats32) -> Floats:
+        """The share of each bin that ``action`` offers."""
+
+
+class LineLayout(Layout):
+    """N bins, of which an offer makes at most ``most_intervals``."""
+
+    def __init__(self, problem: Problem, bins: int) -> None:
+        super().__init__(problem, bins)
+        self._features = problem.features
+        self.most_intervals = min(self.limit, (bins + 1) // 2)
+        if self.limit == bins:  # with room for all, every offer is a level set of w
+            self.most_intervals = most_intervals(problem.revenue.bin_means(bins))
+
+    def position(self, observation: Any) -> float:
         return purchase_in(observation, self._features)
 
     def shares(self, action: Floats32) -> Floats:
-        """The share of each bin that ``action`` offers, without float32's fringes."""
         shares = coverage(self._space.decode(action), self.bins)
-        return np.where(np.abs(shares - shares.round()) < 1e-7 * self.bins, shares.round(), shares)
+        is_fringe = np.abs(shares - shares.round()) < 1e-7 * self.bins  # of float32
+        return np.where(is_fringe, shares.round(), shares)
 
 
-class CubeLayout(LineLayout):
-    """N^d equal bins, each a block of the env's cells."""
+class CubeLayout(Layout):
+    """N^d bins, each a block of the env's cells."""
 
     def __init__(self, problem: Problem, bins: int) -> None:
         super().__init__(problem, bins)

@@ -151,15 +151,6 @@ def list_command() -> None:
 
     Example: contassort list
     """
-    import gymnasium as gym
+    from .listing import listing
 
-    from contassort_env import catalog
-
-    from ..support.our_agents import agents
-
-    for title, entries in (("Agents", agents.describe()), ("Instances", catalog.describe())):
-        print(title, *(f"  {name:<14} {text}" for name, text in entries.items()), "", sep="\n")
-    print("The suite, at these capacities and at 1")
-    print(*(f"  {name:<14} {capacity:g}" for name, capacity in catalog.SUITE), "", sep="\n")
-    print("Environments")
-    print(*(f"  {name}" for name in gym.registry if "ContinuousAssortment" in name), sep="\n")
+    print(listing())

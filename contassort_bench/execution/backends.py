@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
 from functools import partial
@@ -38,6 +39,8 @@ def execute(
 def _locally(
     function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]], jobs: int
 ) -> Generator[Any, None, None]:
+    # joblib replaces a worker that has grown, as one does on loading torch. No task is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_exit_with_parent):
         parallel = joblib.Parallel(
             jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None

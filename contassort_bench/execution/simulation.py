@@ -44,7 +44,7 @@ def play(env: Any, agent: Any, stops: list[int]) -> dict[str, Any]:
 
 
 def _play_agent(env: Any, agent: Any, stops: list[int]) -> tuple[float, list[float], Any]:
-    if played := fast_play.play_fast(agent, episode_of(env), stops):
+    if played := fast_play.play_fast(agent, env.problem, episode_of(env), stops):
         return played[0], played[1], episode_of(env).last_offer()
     act, step, update = agent.act, env.step, agent.update
     observation = episode_of(env).observation()

@@ -3,6 +3,7 @@
 import base64
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -14,7 +15,7 @@ from matplotlib.figure import Figure
 
 from contassort_env.support.files import write_atomically
 
-from ..execution.audit import caveats
+from ..execution.audit import CellRuns, caveats
 from ..results import CONDITION, Results, ranked, ranked_scores
 from ..support.figures import save_figure
 from ..support.text import readable, to_csv, to_latex, to_markdown
@@ -62,18 +63,27 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
     return folder / "report.html"
 
 
-def _conditions(results: Results, summary: pd.DataFrame, folder: Path) -> list[dict[str, Any]]:
-    everyone = summary.agent.unique().tolist()
-    curves, differences = results.curves(), results.differences()
+def plot(results: Results | str | PathLike[str]) -> list[Figure]:
+    """The report's figure of each condition, for a notebook or for further styling."""
+    results = results if isinstance(results, Results) else Results(results)
+    return [figure for _, figure in _figures(results)]
+
+
+def _figures(results: Results) -> Iterator[tuple[list[CellRuns], Figure]]:
+    everyone, curves = results.runs.agent.unique().tolist(), results.curves()
     groups = defaultdict(list)
     for item in results._cells:
         if item.records:
             groups[item.cell.condition].append(item)
-    sections = []
-    for i, (condition, items) in enumerate(groups.items(), 1):
-        instance, capacity, horizon = condition
+    for condition, items in groups.items():
         first_runs = {item.cell.agent: item.records[0] for item in items}
-        figure = condition_figure(_within(curves, condition), first_runs, items[0], everyone)
+        yield items, condition_figure(_within(curves, condition), first_runs, items[0], everyone)
+
+
+def _conditions(results: Results, summary: pd.DataFrame, folder: Path) -> list[dict[str, Any]]:
+    sections, differences = [], results.differences()
+    for i, (items, figure) in enumerate(_figures(results), 1):
+        instance, capacity, horizon = condition = items[0].cell.condition
         slug = re.sub(r"[^a-z0-9]+", "-", instance.lower()).strip("-")[:40]
         name = f"{i:02}-{slug}-c{capacity:g}-T{horizon}"
         sweep = sweep_figure(items)

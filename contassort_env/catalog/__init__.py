@@ -63,7 +63,7 @@ _ENTRIES: dict[str, Callable[..., Market | Family]] = {
 def make(name: str, **parameters: Any) -> Any:
     """Build a catalogue entry: ``make("constant", theta=2)`` or ``make("constant(theta=2)")``."""
     name, written = parse_call(name)
-    build = _ENTRIES[one_of("instance", name, _ENTRIES)]
+    build = builder(name)
     check_parameters(name, build, written | parameters)
     try:
         return build(**(written | parameters))
@@ -74,6 +74,11 @@ def make(name: str, **parameters: Any) -> Any:
 def describe() -> dict[str, str]:
     """Each catalogue name with a one-line description."""
     return {name: (build.__doc__ or "").partition("\n")[0] for name, build in _ENTRIES.items()}
+
+
+def builder(name: str) -> Callable[..., Market | Family]:
+    """The function behind a catalogue name."""
+    return _ENTRIES[one_of("instance", name, _ENTRIES)]
 
 
 def resolve(instance: InstanceLike) -> Market | Family:

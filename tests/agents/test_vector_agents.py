@@ -37,7 +37,9 @@ def test_a_compiled_run_is_the_plain_loop(name):
     looped, history = plain(name, 3, 5000, 5000, 8)
     env = make(**settings(name, 5000))
     env.reset(seed=3)
-    _, curve = play_fast(agents.make(name, env, 8), episode_of(env), range(1, 5001))
+    _, curve = play_fast(
+        agents.make(name, env, 8), env.unwrapped.problem, episode_of(env), range(1, 5001)
+    )
     assert curve == [step[2] for step in history]
     assert episode_of(env).last_offer() == episode_of(looped).last_offer()
 
@@ -52,7 +54,12 @@ def test_a_subclass_that_overrides_anything_runs_its_own_code(monkeypatch):
     env.reset(seed=0)
 
     def is_fast(kind):
-        return play_fast(agents.make(kind, env), episode_of(env), [episode_of(env).customers + 1])
+        return play_fast(
+            agents.make(kind, env),
+            env.unwrapped.problem,
+            episode_of(env),
+            [episode_of(env).customers + 1],
+        )
 
     assert is_fast(type("Renamed", (agents.DUCB,), {}))
     assert not is_fast(Cautious)

@@ -1,11 +1,14 @@
 import json
+import re
 import tomllib
 from pathlib import Path
 
+import gymnasium as gym
 import pandas as pd
 import pytest
 
 import agents
+from contassort_bench.cli import listing
 from contassort_env import catalog
 
 from support import ROOT
@@ -31,6 +34,12 @@ def test_run_defaults_to_the_papers_five(command):
 def test_list(command):
     out = command("list")[1]
     assert all(f"  {name} " in out for name in (*agents.describe(), *catalog.describe()))
+    for name in filter(lambda name: "ContinuousAssortment" in name, gym.registry):
+        assert re.search(rf"  {name} +\w+ ", out)
+    assert re.search(r"random-segments +\[contextual, family\] .*\n +\(capacity=0.25\)", out)
+    assert "(bins=None, exploration=48)" in out
+    for name, listed in listing.NEEDS_TORCH.items():
+        assert listed == listing.parameters_of(agents.registry.agent_class(name))
 
 
 def test_speed_reports_every_case(command):
@@ -91,3 +100,4 @@ def test_a_mistake_gets_one_line(arguments, message, command):
 def test_version(command):
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert command("--version")[:2] == (0, f"contassort {declared}\n")
+    assert f"version: {declared}\n" in (ROOT / "CITATION.cff").read_text()

@@ -26,11 +26,12 @@ class FieldSeller(ABC):
     Attributes:
         daring, curiosity: scale β and the bonus for unseen peaks, where the field's rows differ.
         is_blind: whether the last offer was asked for without its state.
+        shortest_hold: the customers between two of the first fits.
     """
 
     daring: ClassVar[float]
     curiosity: ClassVar[float]
-    is_blind = False
+    is_blind, shortest_hold = False, 3
 
     def __init__(self, problem: Problem, jury: Jury) -> None:
         self._problem, self._jury, self._customers = problem, jury, 0
@@ -69,7 +70,7 @@ class FieldSeller(ABC):
         daring, curiosity = 1 + differ * (self.daring - 1), 1 + differ * (self.curiosity - 1)
         self._estimate, self._hoped = beliefs.preference, beliefs.optimistic(t, daring, curiosity)
         self._earliest = t + 1 + int(min(_LEAST_GROWTH * t, longest / 2))
-        self._latest = t + 1 + int(min(max(_MOST_GROWTH * t, 3), longest))
+        self._latest = t + 1 + int(min(max(_MOST_GROWTH * t, self.shortest_hold), longest))
         self._regret_allowed = self._regret * (1 + _REGRET_GROWTH) if t > _SETTLING else np.inf
 
     def _beliefs(self, rows: slice) -> tuple[Beliefs, float]:

@@ -24,7 +24,7 @@ from .hypotheses import Hypothesis
 from .jury import Jury
 from .planner import QuickPlanner
 
-_CELLS, _BLOCKS, _FITS = 96, 160, 100
+_CELLS, _MANY_ROWS, _BLOCKS, _FITS = 96, 256, 160, 100
 _STALING, _LEAST_STALING = 0.1, 0.03
 
 
@@ -34,10 +34,13 @@ class RowSeller(FieldSeller):
     def __init__(self, problem: Problem, coordinates: Floats) -> None:
         axes = coordinates.shape[1]
         first = Hypothesis(2, (0,) * axes), Hypothesis(2, (3 if axes < 3 else 2,) * axes, 1)
-        super().__init__(problem, Jury(coordinates, _CELLS, first))
-        self._counts = Counts(_CELLS, len(coordinates)).now
+        cells = _CELLS
+        if len(coordinates) > _MANY_ROWS:  # a fit's cost grows with the rows
+            cells, self.shortest_hold = _CELLS // 2, len(coordinates) // 40
+        super().__init__(problem, Jury(coordinates, cells, first))
+        self._counts = Counts(cells, len(coordinates)).now
         self._offer = blank_offers(problem.action_space.max_intervals)
-        self._line, self._planner = line_posterior(), QuickPlanner(problem, _CELLS)
+        self._line, self._planner = line_posterior(), QuickPlanner(problem, cells)
 
     def record(self, action: Any, observation: Any) -> None:
         x, space = purchase_in(observation, self._problem.features), self._problem.action_space
@@ -68,7 +71,7 @@ class RowSeller(FieldSeller):
         passes = customers - counts[:, SALES].sum(axis=1, keepdims=True)
         # The offer that the row's non-buyers saw on average, with one customer of any kind added.
         shares = (counts[:, REFUSED] + counts[:, SHOWN] / customers) / (passes + 1)
-        exposure = shares * TYPICAL_PREFERENCE / _CELLS
+        exposure = shares * TYPICAL_PREFERENCE / shares.shape[1]
         return FieldCounts(rows, counts[:, SALES], exposure, customers[:, 0])
 
     def _seen(self, hypothesis: Hypothesis, rows: slice) -> Floats:

@@ -158,11 +158,6 @@ class Desk:
         self._is_required = bool(self._parameter and self._parameter.default is Parameter.empty)
         self.is_direct = not problem.features and not self._is_required
 
-    @property
-    def sees_context(self) -> bool:
-        """Whether the agent's ``act`` takes one."""
-        return self._parameter is not None
-
     def act(self, context: Floats32) -> Any:
         """The agent's offer. ``context`` is empty if there is none."""
         if self._parameter is None or not (len(context) or self._is_required):

@@ -58,7 +58,8 @@ class CubeInstance(Market):
         v = Vectorised(preference, "preference")
         w = Vectorised(mean_coordinate if revenue is None else revenue, "revenue")
         for function in (v, w):
-            require_arguments(function.name, function.function, *"xyz"[:dimensions])
+            name = f"with dimensions={dimensions}, {function.name}"
+            require_arguments(name, function.function, *"xyz"[:dimensions])
         on_mesh = build_mesh(v, w, dimensions)
         vars(self).update(
             preference=v,

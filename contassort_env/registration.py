@@ -23,7 +23,9 @@ ENV_IDS = {
         "Contextual": EnvId("Customers differ, and show how.", {"instance": "moving-peak"}),
         "Drifting": EnvId("Demand changes over the horizon.", {"instance": "gliding-peak"}),
         "2D": EnvId("Products have two attributes.", {"instance": "two-hills"}),
-        "Scores": EnvId("For a first RL run: a score per bin.", {"capacity": 0.5}, "scores"),
+        "Scores": EnvId(
+            "For a first RL run: a score per bin.", {"instance": "bimodal(capacity=0.5)"}, "scores"
+        ),
         "Meta": EnvId(
             "For learning to learn: a new market each episode, and a summary to observe.",
             {"instance": "random-mixed(capacity=None)"},

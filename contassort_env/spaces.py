@@ -38,6 +38,8 @@ class IntervalUnion(Box):
 
     def encode(self, assortment: Assortment) -> Floats32:
         """The action that offers ``assortment``, to float32 precision."""
+        if isinstance(assortment, Region):
+            raise ValueError("a Region is for cubes, and this market's products have one attribute")
         intervals = as_assortment(assortment).to_array()
         if len(intervals) > self.max_intervals:
             raise ValueError(

@@ -65,6 +65,8 @@ class Stack(Market):
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
     def _fill(self, preferences: Sequence[Function], v_max: float | None, **terms: Any) -> None:
+        if terms.get("revenue") is not None:
+            require_arguments("revenue", terms["revenue"], "x")
         terms["breakpoints"], instances = tuple(terms.get("breakpoints", ())), []
         for number, preference in enumerate(preferences):
             try:

@@ -93,7 +93,7 @@ def test_env_specs_keep_opening():
         assert total_regret(gym.make(spec)) == pytest.approx(THEN["specs"][kind], rel=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:.*assumed")
+@pytest.mark.filterwarnings("ignore:.*(assumed|trained at capacity)")
 @pytest.mark.parametrize("name", THEN["models"])
 def test_saved_models_keep_opening(name):
     from stable_baselines3 import A2C

@@ -36,7 +36,7 @@ def test_an_agent_serves_or_says_why_not(name, market, verdict, tmp_path):
     if name in ("trained", "Policy"):
         from stable_baselines3 import A2C
 
-        model = A2C("MlpPolicy", gym.make(IDS[0], instance=market), seed=0)
+        model = A2C("MlpPolicy", gym.make(IDS[0], instance=market, capacity=0.3), seed=0)
         model.save(path := tmp_path / "model.zip")
         entrant = bench.Policy(model) if name == "Policy" else str(path)
     capacity = 1 if name in ("sap", "dtr") else 0.3

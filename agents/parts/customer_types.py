@@ -1,10 +1,16 @@
 """From the contexts that an agent is shown to the types of customer that they stand for."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from contassort_env import Problem
+
+_BLIND = (
+    "the agent is playing blind, though it could use the context: call act(observation[2:]) or, "
+    "if that is meant, wrap the env in without_context"
+)
 
 
 class CustomerTypes:
@@ -16,7 +22,7 @@ class CustomerTypes:
         self._numbers = {row.tobytes(): k for k, row in reversed([*enumerate(self._rows)])}
         self._asked: int | None = None
         self._announced: int | None = None
-        self._unanswered = 0
+        self._unanswered, self._warned = 0, False
 
     def number(self, context: Any) -> int | None:
         """The first type with these features; None for no context."""
@@ -25,7 +31,7 @@ class CustomerTypes:
         if (known := self._numbers.get(z.tobytes())) is not None:
             return known
         if z.size != self._features:
-            raise ValueError(f"this market's contexts have {self._features} features, got {z.size}")
+            raise ValueError(f"this market's contexts have size {self._features}, got {z.size}")
         distances = np.abs(self._rows - z.ravel()).max(axis=1)
         if not distances.min() <= 1e-6:
             raise ValueError(f"the context {z} is none of problem.contexts")
@@ -44,4 +50,7 @@ class CustomerTypes:
         """
         announced, self._announced = self._announced, self.number(observation[2:])
         alternates, self._unanswered = self._unanswered == 1, 0
+        if alternates and self._asked is None and announced is not None and not self._warned:
+            self._warned = True
+            warnings.warn(_BLIND, stacklevel=4)
         return self._asked if alternates else announced

@@ -22,6 +22,7 @@ import torch
 from gymnasium import spaces
 
 from contassort_env import CellScores, IntervalUnion
+from contassort_env.support.checks import valid_capacity
 from contassort_env.support.files import read_bytes
 from contassort_env.support.marks import ATTRIBUTE, marked
 
@@ -108,7 +109,10 @@ def _settings(described: dict[str, Any]) -> dict[str, Any]:
 
 def _space(described: dict[str, Any]) -> spaces.Space[Any]:
     mark = described.get(ATTRIBUTE)
-    return marked(_unmarked_space(described), None if mark is None else json.loads(mark))
+    space = _unmarked_space(described)
+    if "capacity" in described:
+        vars(space)["capacity"] = valid_capacity(described["capacity"])
+    return marked(space, None if mark is None else json.loads(mark))
 
 
 def _unmarked_space(described: dict[str, Any]) -> spaces.Space[Any]:

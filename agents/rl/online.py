@@ -113,7 +113,7 @@ class OnlineLearner(TorchAgent):
 
     def act(self, context: Floats32 | None = None) -> Floats32:
         """A new draw from the policy. Any number of offers may await their feedback."""
-        number = self._types.number(context)
+        number = self._types.ask(context)
         if not self._drawn.get(number):
             self._draw_for(number)
         action, draw = self._drawn[number].popleft()
@@ -121,6 +121,8 @@ class OnlineLearner(TorchAgent):
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
         """Keep the reward, and train once there is a batch of them."""
+        if self.problem.features:
+            self._types.answered(observation)
         if (draw := self._offers.answered(action, which=0)) is not None:
             self._answers.append((draw, reward / self._revenue_scale))
         if len(self._answers) < self._batch_size:

@@ -54,6 +54,8 @@ class Trained(TorchAgent):
         if doubts:
             advice = policy_advice(path or "model.zip", str(self._recipe))
             warnings.warn(f"{'; '.join(doubts)}. {advice}", AssumptionWarning, stacklevel=2)
+        for doubt in self._recipe.doubts(self._policy.action_space, problem.capacity):
+            warnings.warn(doubt, AssumptionWarning, stacklevel=2)
 
     def start(self) -> None:
         """Rebuild the model's wrappers, and clear its memory."""
@@ -71,8 +73,8 @@ class Trained(TorchAgent):
         self._features = self._viewpoint.features_in(self._policy.observation_space)
         if self._features not in (0, self.problem.features):
             raise UnsuitableProblem(
-                f"the model was trained on contexts of {self._features} features, but this "
-                f"market's have {self.problem.features}"
+                f"the model was trained on contexts of size {self._features}, but this market's "
+                f"have size {self.problem.features}"
             )
         self._state, self._is_first = None, True
 

@@ -33,7 +33,8 @@ class PolicyPlayer:
             self._env = wrap(market)
             seen = getattr(model, "observation_space", None)
             if market.problem.features and seen not in (None, self._env.observation_space):
-                self._env = wrap(without_context(market))  # it may have been trained blind
+                blind = wrap(without_context(market))
+                self._env = blind if blind.observation_space == seen else self._env
         except TooFewIntervals as error:
             if wanted:
                 raise
@@ -43,8 +44,18 @@ class PolicyPlayer:
                 "wrap must return the single env that it is given, with wrappers around it"
             )
         if hasattr(model, "action_space") and hasattr(model, "observation_space"):
-            self._check_spaces(model)
             rebuilt = Recipe.marked_on(self._env)
+            shapes = model.observation_space.shape, self._env.observation_space.shape
+            if marked and marked == rebuilt and shapes[0] != shapes[1]:
+                raise agents.UnsuitableProblem(
+                    "the model was trained on contexts of another size: it observes shape {}, and "
+                    "this market gives {}".format(*shapes)
+                )
+            self._check_spaces(model)
+            for doubt in (
+                marked.doubts(model.action_space, market.problem.capacity) if marked else ()
+            ):
+                _assume(doubt)
             if marked and rebuilt and marked != rebuilt:
                 _assume(f"it was trained in {marked}, but wrap makes {rebuilt}")
         for layer in layers(self._env):

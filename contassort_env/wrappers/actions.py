@@ -53,6 +53,7 @@ def _with_actions(env: Any, kind: str, **arguments: Any) -> Any:
 def _mapping(env: Any, kind: str, arguments: dict[str, Any]) -> ActionMap:
     target, _ = spaces_of(env)
     mapping = action_map(kind, target, **arguments)
+    vars(mapping.space)["capacity"] = target.capacity  # so that a saved model remembers it
     marked(mapping.space, extended(env, target, kind, arguments))
     return mapping
 

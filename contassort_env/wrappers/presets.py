@@ -62,6 +62,6 @@ def meta(bins: int = 48, period: int = 4, growth: float = 0.25, **arguments: Any
     """``ContinuousAssortmentMeta-v0``, single or, given ``num_envs``, vectorised."""
 
     def wrap(env: Any) -> Any:
-        return channel_observations(score_actions(env, bins), bins)
+        return score_actions(channel_observations(env, bins), bins)
 
     return _build(wrap, bins, Schedule(period, growth), arguments)

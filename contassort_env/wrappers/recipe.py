@@ -55,6 +55,13 @@ class Recipe:
             f"the model was trained on {trained}-dimensional products, not {dimensions}-dimensional"
         )
 
+    def doubts(self, space: Any, capacity: float) -> list[str]:
+        """What qualifies the score, at this capacity, of a model with this action space."""
+        trained = getattr(space, "capacity", capacity)
+        if trained == capacity or "channel_observations" in self.wrappers:  # those show it
+            return []
+        return [f"it was trained at capacity {trained:g}, and is played at {capacity:g}"]
+
     def apply(self, env: Any) -> Any:
         """Wrap ``env``."""
         for name, arguments in self.wrappers.items():

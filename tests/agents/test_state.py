@@ -76,7 +76,7 @@ def test_the_runner_shows_the_context_only_to_those_who_ask():
 
 
 @pytest.mark.parametrize("name", ["dts", "pretrained", "smooth", "ppo"])
-def test_a_blind_loop_ignores_the_context_in_observations(name):
+def test_a_blind_loop_ignores_the_context_in_observations(name, recwarn):
     actions = []
     for wrap in (lambda env: env, wrappers.without_context):
         env = wrap(gym.make(CONTEXTUAL))
@@ -87,6 +87,7 @@ def test_a_blind_loop_ignores_the_context_in_observations(name):
             agent.update(action, observation, reward)
         actions.append(agent.act())
     assert (actions[0] == actions[1]).all()
+    assert sum("playing blind" in str(w.message) for w in recwarn) == (name in ("smooth", "ppo"))
 
 
 @pytest.mark.parametrize("instance", ["random-segments", "gliding-peak"])
@@ -148,7 +149,7 @@ def test_an_edit_to_the_copied_agent_is_noticed(tmp_path):
         (lambda env: agents.make("grouped", env, agent="sap"), "needs capacity 1"),
         (lambda env: agents.make("restarting", env, evry=5), "no parameter 'evry'"),
         (lambda env: agents.make("smooth", env).act([0.5]), "none of problem.contexts"),
-        (lambda env: agents.make("smooth", env).act([0, 0, 0.5]), "1 features, got 3"),
+        (lambda env: agents.make("smooth", env).act([0, 0, 0.5]), "size 1, got 3"),
     ],
 )
 def test_misuse_names_its_cause(use, message):
@@ -261,8 +262,21 @@ def test_a_saved_model_gets_the_context_only_if_it_was_trained_with_it(tmp_path)
         (model := A2C("MlpPolicy", env, seed=0)).save(path := tmp_path / f"{name}.zip")
         saved, live = regrets([str(path), bench.Policy(model)], "moving-peak", 1, horizons=100)
         assert saved == pytest.approx(live)
-    with pytest.raises(ValueError, match="trained on contexts of 1 features"):
-        regrets(str(tmp_path / "aware.zip"), "bimodal")
+        if name == "aware":
+            for entrant in (str(path), bench.Policy(model)):
+                with pytest.raises(ValueError, match=r"nothing to run.*trained on contexts"):
+                    regrets(entrant, "random-segments")
+
+
+def test_the_scores_id_keeps_a_markets_capacity_and_a_model_remembers_it(tmp_path):
+    from stable_baselines3 import A2C
+
+    env = gym.make("ContinuousAssortmentScores-v0", instance="moving-peak")
+    assert env.unwrapped.problem.capacity == 0.25
+    (model := A2C("MlpPolicy", env, seed=0)).save(path := tmp_path / "model.zip")
+    for entrant in (str(path), bench.Policy(model)):
+        with pytest.warns(UserWarning, match="trained at capacity 0.25, and is played at 0.5"):
+            regrets(entrant, "moving-peak", 1, horizons=20, capacities=0.5)
 
 
 @pytest.mark.slow

@@ -140,7 +140,8 @@ def test_a_policy_in_a_file_resumes_in_a_new_process(tmp_path):
     )
     code = (
         "import contassort_bench as b\n"
-        "r = b.run(b.Experiment(agents='mine.py:policy', horizons=9, runs=1), 'out', jobs=1)\n"
+        "e = b.Experiment(agents='mine.py:policy', capacities=0.5, horizons=9, runs=1)\n"
+        "r = b.run(e, 'out', jobs=1)\n"
         "print(r.runs.agent[0], r.notes)"
     )
     python("-c", code, cwd=tmp_path)

@@ -50,7 +50,7 @@ def _draw_line(axes: Axes, instance: Instance, offer: Any, purchases: Any) -> No
     scale = top / (float(w.max()) - low or 1.0)
     axes.plot(units(x), (w - low) * scale, "--", color="0.5", linewidth=1, label="revenue w")
     there_and_back: Any = lambda y: y / scale + low, lambda y: (y - low) * scale
-    axes.secondary_yaxis("right", there_and_back).set_ylabel("w(x)", color="0.4")
+    axes.secondary_yaxis("right", functions=there_and_back).set_ylabel("w(x)", color="0.4")
     if offer is not None:
         offered = [point in offer for point in x]
         axes.fill_between(

@@ -54,6 +54,9 @@ class Agent(ABC):
         cells_wanted: in a cube, the ``cells`` that would suit it best; the runner obliges.
         learns_from_any_offer: whether ``update`` is right also for an action that ``act`` did not
             make. ``paced`` refuses an agent that sets it to false.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
     """
 
     revision: ClassVar[int] = 1
@@ -85,7 +88,12 @@ class Agent(ABC):
 
     @abstractmethod
     def act(self) -> Floats32:
-        """The offer for the next customer, as a point of the action space."""
+        """The offer for the next customer, as a point of the action space.
+
+        Returns:
+            A point of the action space. ``problem.action_space.encode`` makes one from an
+            ``Assortment``.
+        """
 
     @abstractmethod
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
@@ -114,6 +122,12 @@ class Agent(ABC):
             state: what the last call returned; by default the agent remembers it.
             episode_start: for each env, whether a new episode begins.
             deterministic: ignored, since exploring is part of a policy.
+
+        Returns:
+            An action for each observation, and the state to pass to the next call.
+
+        Raises:
+            ValueError: the observation is not the env's own.
         """
         batch = np.atleast_2d(observation)
         blind = 1 + self.problem.dimensions

@@ -12,10 +12,22 @@ from .base import Agent, Seed
 
 
 class Random(Agent):
-    """Draws each action uniformly from the action space, as ``action_space.sample()`` does."""
+    """Draws each action uniformly from the action space, as ``action_space.sample()`` does.
+
+    Args:
+        problem: what the seller knows in advance.
+        seed: for the draws.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+    """
 
     def act(self) -> Floats32:
-        """A uniform point of the action space."""
+        """A uniform point of the action space.
+
+        Returns:
+            A new float32 array.
+        """
         return self._next_offers(1)[0]
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
@@ -40,6 +52,10 @@ class Oracle(Agent):
     Args:
         env: a single env, whose true market it reads.
         seed: not used.
+
+    Raises:
+        TypeError: ``env`` is no single env of ours.
+        UnsuitableProblem: an optimum has more intervals than the env's ``max_intervals``.
     """
 
     def __init__(self, env: gym.Env[Any, Any], seed: Seed = None) -> None:
@@ -49,7 +65,11 @@ class Oracle(Agent):
         super().__init__(self._env.problem, seed)
 
     def start(self) -> None:
-        """Solve the current instance."""
+        """Solve the current instance.
+
+        Raises:
+            UnsuitableProblem: an optimum has more intervals than the env's ``max_intervals``.
+        """
         self._solved = self._env.instance
         self._schedule = schedule_of(self._solved, self.problem.horizon)
         if self.problem.dimensions == 1:
@@ -57,7 +77,14 @@ class Oracle(Agent):
         self._actions = {demand: self._best_action(demand) for demand in self._schedule.demands}
 
     def act(self) -> Floats32:
-        """The optimum, solved again whenever a family has drawn a new instance."""
+        """The optimum, solved again whenever a family has drawn a new instance.
+
+        Returns:
+            A point of the action space.
+
+        Raises:
+            UnsuitableProblem: the new optimum has more intervals than ``max_intervals``.
+        """
         if (env := self._env).instance is not self._solved:
             self.start()
         demand = self._schedule.demand(env.state, env.customers_served, env.sales_made)

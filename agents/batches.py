@@ -31,6 +31,9 @@ class BatchAgent(Agent):
     Args:
         problem: what the seller knows in advance.
         seed: for ``self.rng``.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
     """
 
     if TYPE_CHECKING:  # with or without a context
@@ -49,6 +52,9 @@ class BatchAgent(Agent):
             Args:
                 history: has ``customers``, and ``counts(bins, context=None)`` for the sales and
                     refusals in equal bins.
+
+            Returns:
+                The pair (offer, customers).
             """
 
     def start(self) -> None:
@@ -68,6 +74,14 @@ class BatchAgent(Agent):
 
         Args:
             context: the next customer's features, in a market that has them.
+
+        Returns:
+            A point of the action space.
+
+        Raises:
+            TypeError: ``plan_offer`` returned no pair.
+            ValueError: its offer or its number of customers is not valid, or the context is missing
+                or unknown.
         """
         number = self._types.number(context) if self._form[1] else None
         action, _ = self._standing_offer(number, context)
@@ -90,6 +104,10 @@ class BatchAgent(Agent):
             observation: the env's.
             reward: not used.
             context: the features that ``action`` answered, for late, shuffled or pooled feedback.
+
+        Raises:
+            ValueError: the observation is not the env's own, or the context is none of the
+                market's.
         """
         product, number = product_in(observation, *self._form), None
         if self._follows_types or (context is not None and self._form[1]):

@@ -94,6 +94,10 @@ class Grouped(Copies):
         agent: a name such as ``"dts"`` or ``"dts(bins=16)"``, or a class.
         groups: how many; there are no more than the market has different contexts.
         **parameters: the agent's.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        ValueError: the agent or a parameter is unknown, or it cannot serve the problem.
     """
 
     def __init__(
@@ -108,7 +112,12 @@ class Grouped(Copies):
         super().__init__(problem, seed, agent, parameters)
 
     def start(self) -> None:
-        """Form the groups, each with a fresh copy."""
+        """Form the groups, each with a fresh copy.
+
+        Raises:
+            TypeError: the class takes no ``problem`` and ``seed``.
+            ValueError: the agent refuses a parameter or the problem.
+        """
         problem = self.problem
         contexts = np.zeros((1, 1)) if problem.contexts is None else problem.contexts
         distinct, place = np.unique(contexts, axis=0, return_inverse=True)
@@ -122,6 +131,12 @@ class Grouped(Copies):
 
         Args:
             context: the next customer's features.
+
+        Returns:
+            A point of the action space.
+
+        Raises:
+            ValueError: the context is missing where one is needed, or is none of the market's.
         """
         if len(self._copies) == 1:
             return cast(Floats32, self._copies[0].act(NO_CONTEXT))
@@ -164,6 +179,10 @@ class Restarting(Copies):
         agent: a name such as ``"dts"`` or ``"dts(bins=16)"``, or a class.
         every: the customers between two restarts.
         **parameters: the agent's.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        ValueError: the agent or a parameter is unknown, or it cannot serve the problem.
     """
 
     def __init__(
@@ -178,7 +197,12 @@ class Restarting(Copies):
         super().__init__(problem, seed, agent, parameters)
 
     def start(self) -> None:
-        """Begin with the first copy."""
+        """Begin with the first copy.
+
+        Raises:
+            TypeError: the class takes no ``problem`` and ``seed``.
+            ValueError: the agent refuses a parameter or the problem.
+        """
         horizon = min(self.every, self.problem.horizon)
         self._still = replace(self.problem, drifts=False, horizon=horizon)
         self._copies, self._served = [self._new_copy(self._still, is_first=True)], 0
@@ -188,6 +212,9 @@ class Restarting(Copies):
 
         Args:
             context: the next customer's features.
+
+        Returns:
+            A point of the action space.
         """
         return cast(Floats32, self._copies[0].act(self._for_copy(context)))
 
@@ -205,6 +232,10 @@ class Restarting(Copies):
             observation: the env's.
             reward: the revenue earned.
             context: the features that ``action`` answered, for late, shuffled or pooled feedback.
+
+        Raises:
+            TypeError: as ``start`` does, for the next copy.
+            ValueError: likewise, or the copy refuses the feedback.
         """
         self._tell(self._copies[0], action, observation, reward, context)
         self._served += 1

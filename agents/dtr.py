@@ -38,12 +38,21 @@ class DTR(BinnedAgent):
         problem: what the seller knows in advance.
         seed: not used, since DTR draws nothing.
         bins: N; by default ⌊max(v_max, 2)·T^(1/3)⌋, as for DUCB.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        UnsuitableProblem: the capacity is below 1, or the bins do not fit the env.
+        ValueError: ``bins`` is no whole number from 1 to 8,192.
     """
 
     learns_from_any_offer = False
 
     def start(self) -> None:
-        """Begin with [a, b] = [0, 1]."""
+        """Begin with [a, b] = [0, 1].
+
+        Raises:
+            UnsuitableProblem: the capacity is below 1, or the bins do not fit the env.
+        """
         self._require_no_capacity()
         super().start()
         _, highest = self.problem.revenue.range
@@ -62,7 +71,11 @@ class DTR(BinnedAgent):
         self._exploring = True
 
     def act(self) -> Floats32:
-        """Offer L(y) to explore, or L(a) to exploit."""
+        """Offer L(y) to explore, or L(a) to exploit.
+
+        Returns:
+            A point of the action space.
+        """
         theta = self._y if self._exploring else self._a
         action = self._grid.action(self._w >= theta - ROUNDING)
         return self._offers.add(action, (self._y, self._exploring))
@@ -74,6 +87,9 @@ class DTR(BinnedAgent):
             action: the offer that the customer met. One that DTR did not make gets a warning.
             observation: the env's ``[purchased, x]``.
             reward: the revenue. One that is not w(x) gets a warning.
+
+        Raises:
+            ValueError: the reward is NaN.
         """
         if self.problem.was_sold_out(observation):
             return

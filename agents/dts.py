@@ -23,10 +23,22 @@ class DTS(EpochAgent):
         problem: what the seller knows in advance.
         seed: for the draws.
         bins: N; by default ⌊max(v_max, 1/c + 1)·T^(1/3)⌋, as for DUCB.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
+            ``max_intervals`` or ``cells``.
+        ValueError: ``bins`` is no whole number from 1 to 8,192.
     """
 
     def start(self) -> None:
-        """Put n_i = V_i = 1."""
+        """Put n_i = V_i = 1.
+
+        Raises:
+            UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
+                ``max_intervals`` or ``cells``.
+            TypeError: a subclass has the method ``_weights``, which is never called.
+        """
         super().start()
         self._pool = empty_pool(self._grid.count)  # of random numbers, drawn ahead for speed
 
@@ -36,6 +48,9 @@ class DTS(EpochAgent):
         Args:
             sales: the purchases in each bin.
             epochs: how many epochs offered each.
+
+        Returns:
+            One positive number for each bin.
         """
         # θ_i ~ Beta(PRIOR + epochs, PRIOR + sales)
         return draw_beta_odds(epochs, sales, PRIOR, self._pool, self.rng)

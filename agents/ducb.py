@@ -49,6 +49,12 @@ class DUCB(EpochAgent):
         seed: not used, since DUCB draws nothing.
         bins: N; by default ⌊max(v_max, 1/c + 1)·T^(1/3)⌋, from theorem 3.
         exploration: the constant 48.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
+            ``max_intervals`` or ``cells``.
+        ValueError: ``bins`` is outside its limits, or ``exploration`` is not positive.
     """
 
     def __init__(
@@ -58,7 +64,13 @@ class DUCB(EpochAgent):
         super().__init__(problem, seed, bins)
 
     def start(self) -> None:
-        """Put every bound at 1."""
+        """Put every bound at 1.
+
+        Raises:
+            UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
+                ``max_intervals`` or ``cells``.
+            TypeError: a subclass has the method ``_weights``, which is never called.
+        """
         super().start()
         self._bounds, self._renewed_at = np.ones(self._grid.count), np.zeros(self._grid.count)
 
@@ -68,6 +80,9 @@ class DUCB(EpochAgent):
         Args:
             sales: T_i·v̄_i, the purchases in each bin.
             epochs: T_i.
+
+        Returns:
+            One positive number for each bin.
         """
         renew_bounds(
             self._bounds, self._renewed_at, sales, epochs, self._epoch, float(self.exploration)
@@ -82,6 +97,12 @@ class ADUCB(DUCB):
         problem: what the seller knows in advance.
         seed: not used.
         bins: N; the default is DUCB's.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
+            ``max_intervals`` or ``cells``.
+        ValueError: ``bins`` is no whole number from 1 to 8,192.
     """
 
     def __init__(self, problem: Problem, seed: Seed = None, bins: int | None = None) -> None:

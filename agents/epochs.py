@@ -49,6 +49,12 @@ class EpochAgent(BinnedAgent):
 
     Attributes:
         bins: N.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
+            ``max_intervals`` or ``cells``.
+        ValueError: ``bins`` is no whole number from 1 to 8,192.
     """
 
     @abstractmethod
@@ -58,6 +64,9 @@ class EpochAgent(BinnedAgent):
         Args:
             sales: the purchases in each bin so far.
             epochs: how many finished epochs offered each bin; 0 for one never offered.
+
+        Returns:
+            An array or a list, as long as ``sales``.
         """
 
     @_Replaceable
@@ -71,7 +80,13 @@ class EpochAgent(BinnedAgent):
         return self._offered > 0
 
     def start(self) -> None:
-        """Begin with no sales and no epochs."""
+        """Begin with no sales and no epochs.
+
+        Raises:
+            UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
+                ``max_intervals`` or ``cells``.
+            TypeError: a subclass has the method ``_weights``, which is never called.
+        """
         if hasattr(type(self), "_weights"):
             raise TypeError("_weights is no longer called: write bin_weights(self, sales, epochs)")
         super().start()
@@ -80,7 +95,14 @@ class EpochAgent(BinnedAgent):
         self._epoch, self._stale, self._ended_own_epoch = 0, True, False
 
     def act(self) -> Floats32:
-        """This epoch's offer."""
+        """This epoch's offer.
+
+        Returns:
+            A point of the action space.
+
+        Raises:
+            ValueError: ``bin_weights`` gave no finite, non-negative number for each bin.
+        """
         if self._stale:
             self._begin_epoch()
         return self._action.copy()
@@ -92,6 +114,9 @@ class EpochAgent(BinnedAgent):
             action: the offer that the customer met. Any will do; part of a bin counts as such.
             observation: the env's ``[purchased, x]``.
             reward: not used.
+
+        Raises:
+            ValueError: the observation is not the env's own, or the purchase is outside the offer.
         """
         position = self._grid.position(observation)
         if self.problem.was_sold_out(observation):

@@ -32,6 +32,11 @@ class Paced(Copies):
 
     Attributes:
         threshold: y.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        UnsuitableProblem: the agent is refused, or cannot serve the problem.
+        ValueError: the agent or a parameter is unknown.
     """
 
     def __init__(
@@ -44,7 +49,12 @@ class Paced(Copies):
         super().__init__(problem, seed, agent, parameters)
 
     def start(self) -> None:
-        """Begin with a fresh agent, and y = 0."""
+        """Begin with a fresh agent, and y = 0.
+
+        Raises:
+            TypeError: the class takes no ``problem`` and ``seed``.
+            ValueError: the agent is refused, or refuses a parameter or the problem.
+        """
         problem, name = self.problem, self._kind.__name__
         refusal = UnsuitableProblem(
             f"paced changes offers, and {name} learns only from its own: pace ducb, aducb, dts, "
@@ -65,6 +75,12 @@ class Paced(Copies):
 
         Args:
             context: the next customer's features, which the agent is shown unless they are stock.
+
+        Returns:
+            A point of the action space.
+
+        Raises:
+            ValueError: the agent's action has the wrong shape.
         """
         space = self.problem.action_space
         action = as_action(self._copies[0].act(self._for_copy(context)), space)

@@ -39,7 +39,11 @@ _AGENTS = {
 
 
 def describe() -> dict[str, str]:
-    """Each agent's name with a one-line description."""
+    """Each agent's name with a one-line description.
+
+    Returns:
+        The descriptions, by the names that ``make`` takes.
+    """
     return {name: entry[2] for name, entry in _AGENTS.items()}
 
 
@@ -73,9 +77,14 @@ def make(name: str | type[Agent], env: Any, seed: Seed = None, **parameters: Any
         seed: for the agent's generator.
         **parameters: the agent's, which win over those in ``name``.
 
+    Returns:
+        An agent that has met no customer.
+
     Raises:
         UnsuitableProblem: the agent cannot serve this env; the message gives the remedy.
         TypeError: the env's wrappers change what actions or observations mean.
+        ValueError: the name or a parameter is unknown, or a value is outside its limits.
+        ImportError: the agent needs the ``rl`` extra.
     """
     kind, written = resolve(name)
     parameters = written | parameters

@@ -27,6 +27,11 @@ class SAP(Agent):
 
     Attributes:
         threshold: ρ_t.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        UnsuitableProblem: the capacity is below 1, or a level set of w has too many intervals.
+        ValueError: α is not positive, β is negative, or a parameter is not finite.
     """
 
     learns_from_any_offer = False
@@ -56,7 +61,11 @@ class SAP(Agent):
         self._rewards = RewardCheck(type(self).__name__)
 
     def act(self) -> Floats32:
-        """S_t = {x : w(x) ≥ ρ_t}."""
+        """S_t = {x : w(x) ≥ ρ_t}.
+
+        Returns:
+            A point of the action space.
+        """
         return self._offers.add(self.problem.level_action(self.threshold))
 
     def update(self, action: Floats32, observation: Floats32, reward: float) -> None:
@@ -66,6 +75,9 @@ class SAP(Agent):
             action: the offer that the customer met. One that SAP did not make gets a warning.
             observation: the env's ``[purchased, x]``.
             reward: R_t. One that is not w(x) gets a warning.
+
+        Raises:
+            ValueError: the reward is NaN.
         """
         if self.problem.was_sold_out(observation):
             return

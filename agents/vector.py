@@ -66,7 +66,14 @@ class Sellers:
     def act(self, contexts: Any = None) -> Floats32:
         """An offer for each env. One that is about to restart gets its last offer again.
 
-        Sellers that take a context get a row of ``contexts``: by default, what the envs show.
+        Args:
+            contexts: a row for each env, for sellers that take one; by default what the envs show.
+
+        Returns:
+            A row for each env: a point of the vector env's action space.
+
+        Raises:
+            ValueError: ``contexts`` has the wrong shape, or a seller cannot serve a new market.
         """
         self._renew()
         contexts = self._checked(contexts)
@@ -85,7 +92,15 @@ class Sellers:
     ) -> None:
         """Learn from a step. The step that only restarts an env teaches nothing.
 
-        For late feedback, ``contexts`` has the features that each action answered.
+        Args:
+            actions: the offers that the customers met, a row for each env.
+            observations: the envs' own.
+            rewards: the revenue earned in each.
+            truncated: which episodes have ended.
+            contexts: the features that each action answered, for late feedback.
+
+        Raises:
+            ValueError: an argument has the wrong shape, or the observations are not the envs' own.
         """
         size = self._envs.num_envs
         played = as_float32(actions, (size, *self._space.shape))
@@ -110,7 +125,11 @@ class Sellers:
         self._expired |= ended
 
     def reset(self, mask: Any = True) -> None:
-        """Give all envs, or those in ``mask``, a fresh seller: after resetting them mid-episode."""
+        """Give envs a fresh seller, after resetting them mid-episode.
+
+        Args:
+            mask: a boolean for each env; by default all.
+        """
         self._due |= np.asarray(mask, dtype=bool)
         self._expired &= ~self._due
 
@@ -165,6 +184,14 @@ def make_vec(
         envs: a vector env, native or Gymnasium's own.
         seed: in its first episode, env i's seller is ``make(name, env, seed + i)``.
         **parameters: the agent's.
+
+    Returns:
+        The ``Sellers``, with ``act``, ``update`` and ``reset``.
+
+    Raises:
+        TypeError: ``envs`` is no vector env, or its wrappers change what actions or observations
+            mean.
+        ValueError: the name or a parameter is unknown, or the agent cannot serve these envs.
     """
     if not isinstance(envs, VectorEnv):
         raise TypeError(f"expected a vector env from gym.make_vec, got {type(envs).__name__}")

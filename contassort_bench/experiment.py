@@ -41,6 +41,9 @@ class Experiment:
         seed: the root of every run's seeds.
         suite: add the benchmark set; each instance at its listed capacity and at 1, by default.
         instance_seed: pin each family to one instance, where each run would draw its own.
+
+    Raises:
+        ValueError: there is no agent or no horizon, or a number is outside its limits.
     """
 
     agents: Any = PAPER_POLICIES
@@ -76,6 +79,13 @@ class Experiment:
 
         Args:
             path: the file, of up to 1 MB.
+
+        Returns:
+            The experiment, with its paths made absolute.
+
+        Raises:
+            OSError: the file cannot be read.
+            ValueError: it is no valid experiment; the message names the key.
         """
         text = decode(read_bytes(path, max_megabytes=1), path)
         try:

@@ -26,6 +26,10 @@ class Policy:
         label: its name in tables; by default the name of the model's class, or the function's.
         max_intervals: of the env handed to ``wrap``; by default what the model's actions need.
         cells: likewise, of a cube.
+
+    Raises:
+        ValueError: an argument is of another kind than stated. A path is refused, since loading it
+            could run code.
     """
 
     model: Any

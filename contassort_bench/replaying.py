@@ -34,6 +34,13 @@ def replay(experiment: Experiment | Sequence[Experiment], run: int = 0) -> pd.Da
     Args:
         experiment: one or several, with up to 5 million customers in a run of all their pairings.
         run: which run, counted from 0.
+
+    Returns:
+        The rows of every agent and condition, in one table.
+
+    Raises:
+        ValueError: there are too many rows, a name is unknown, or no pairing can work.
+        TypeError: an instance is neither a name, a market, a path nor a family.
     """
     run = whole_number("run", run, low=0, high=MAX_RUNS - 1)
     experiments = [experiment] if isinstance(experiment, Experiment) else experiment

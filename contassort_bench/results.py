@@ -32,6 +32,9 @@ class Results:
 
     Args:
         folder: where the runs are stored. The attribute ``folder`` has it as an absolute path.
+
+    Raises:
+        ValueError: the folder holds no results, is damaged, or comes from a later release.
     """
 
     def __init__(self, folder: str | PathLike[str]) -> None:
@@ -72,6 +75,10 @@ class Results:
         """Each agent's mean regret in each condition, with its 95th percentile.
 
         Each parameter that varies among agents of one kind, as in a sweep, has a column.
+
+        Returns:
+            A row for each condition and agent: ``instance``, ``capacity``, ``horizon``, ``agent``,
+            ``runs``, ``regret``, ``se``, ``low``, ``high`` and ``p95``.
         """
         finished, rows = [item for item in self._stored if item.records], []
         for item in finished:
@@ -86,7 +93,12 @@ class Results:
         return self._with_mixed(table)
 
     def differences(self) -> pd.DataFrame:
-        """``agent``'s regret minus ``other``'s, paired over the runs that both have."""
+        """``agent``'s regret minus ``other``'s, paired over the runs that both have.
+
+        Returns:
+            A row for each condition and pair of agents, with ``runs``, ``difference``, ``se``,
+            ``low`` and ``high``. ``other`` is the one of lower mean regret.
+        """
         rows = []
         for condition, runs in self.runs.groupby(CONDITION, sort=False):
             regret = runs.pivot(index="run", columns="agent", values="regret")
@@ -100,6 +112,10 @@ class Results:
         """Mean cumulative regret after each checkpoint's number of customers.
 
         If a market's stock is limited, the column ``stock`` has the mean number of units left.
+
+        Returns:
+            A row for each condition, agent and checkpoint, with ``customers``, ``regret``, ``se``,
+            ``low`` and ``high``.
         """
         rows, levels = [], list[dict[str, float]]()
         for item in self._stored:
@@ -120,6 +136,9 @@ class Results:
 
         With three horizons or more, the fit is across them, as in the paper. Otherwise it is
         along the last nine tenths of the longest horizon's curve.
+
+        Returns:
+            A row for each instance, capacity and agent, with ``basis``, ``slope`` and ``exponent``.
         """
         rows = []
         for names, curves in self.curves().groupby(["instance", "capacity", "agent"], sort=False):
@@ -140,6 +159,10 @@ class Results:
         scored apart. Only the paper's policies that were run under their own names count, and the
         oracle has no score. ``worst`` is the lowest ratio, and ``low`` and ``high`` bound a
         95% bootstrap interval over runs.
+
+        Returns:
+            A row for each of ``capacitated``, ``horizon`` and ``agent``, with ``markets``,
+            ``score``, ``worst``, ``low`` and ``high``.
         """
         names = {(i.entry.agent, i.entry.condition): i.kind for i in self._stored}
         groups: dict[tuple[bool, int, str], list[pd.DataFrame]] = {}

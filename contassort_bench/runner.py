@@ -47,8 +47,16 @@ def run(
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: show a progress bar.
 
+    Returns:
+        This call's runs, new or reused. The folder may hold others too.
+
     Raises:
         RunsFailed: after all other runs are done, if any agent raised.
+        ValueError: a name or a parameter is unknown, two agents have one label, or no pairing can
+            work.
+        TypeError: an instance is neither a name, a market, a path nor a family.
+        OSError: ``out`` cannot be written, a worker died, or the scheduler cannot be reached.
+        ImportError: an extra is missing, or a worker has another contassort.
     """
     specs = read_specs([experiment] if isinstance(experiment, Experiment) else experiment)
     results, plan = carry_out(specs, folder := ResultFolder(out), jobs, scheduler, progress)

@@ -37,12 +37,19 @@ Timer = Callable[[], float]
 def speed(rounds: int = 9, reproduction: bool = True) -> pd.DataFrame:
     """Time the env alone, with agents, and vectorised, all through ``gym.make``; then the runner.
 
-    Each round times a case right after its CartPole yardstick. The table has the medians of
-    ``steps_per_second``, ``cartpole_steps_per_second`` and their ``ratio``.
+    Each round times a case right after its CartPole.
 
     Args:
         rounds: how often each case is timed.
         reproduction: also time the full reproduction, once, on every core.
+
+    Returns:
+        A row for each ``case``, with the medians of ``steps_per_second``,
+        ``cartpole_steps_per_second`` and their ``ratio``.
+
+    Raises:
+        ValueError: ``rounds`` is no whole number from 1 to 1,000.
+        OSError: no temporary folder can be written, or a worker died.
     """
     rounds = whole_number("rounds", rounds, high=1000)
     single = _random_play(gym.make(_YARDSTICK))

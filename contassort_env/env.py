@@ -18,35 +18,28 @@ from .support.checks import MAX_HORIZON, whole_number
 class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
     """A seller offers a subset of [0, 1]; each customer buys one point of it, or nothing.
 
-    ## Description
     Offered S, a customer buys from A ⊆ S with probability ∫_A v / (1 + ∫_S v). The seller knows
-    the revenue function w, but must learn the preference function v.
+    the revenue function w, but must learn the preference function v. The manual has a page for
+    each id.
 
-    ## Action space
-    An ``IntervalUnion``: (left, right) pairs scaled to [−1, 1]. ``step`` also takes an
-    ``Assortment``. In a cube it is ``CellScores``, a score for each cell.
+    Action space:
+        An ``IntervalUnion``: (left, right) pairs scaled to [−1, 1]. In a cube it is
+        ``CellScores``, a score for each cell.
 
-    ## Observation space
-    float32 ``[purchased, x]``; ``[0, 0]`` when nothing was bought. In a contextual market the
-    *next* customer's features follow, also after ``reset``. In a cube it is
-    ``[purchased, x, y, ...]``, and with limited stock ``[purchased, x, share of stock left, share
-    of time left]``.
+    Observation space:
+        float32 ``[purchased, x]``; zeros when nothing was bought. In a cube the other coordinates
+        follow. So do the *next* customer's features in a contextual market, and the shares of
+        stock and of time left if stock is limited.
 
-    ## Rewards
-    w(x) for a purchase of x, otherwise 0.
+    Rewards:
+        w(x) for a purchase of x, otherwise 0.
 
-    ## Starting state
-    The observation is ``[0, 0]``. A family draws a new instance; ``options={"instance_seed": n}``
-    chooses which.
+    Episode end:
+        Truncated after ``horizon`` customers. With limited stock that step is terminated as well.
 
-    ## Episode end
-    Truncated after ``horizon`` customers. With limited stock that step is terminated as well;
-    no other ever is.
-
-    ## Info
-    ``regret`` (the expected revenue of this customer's optimum minus the offer's, both net
-    of any stock's shadow price), ``cumulative_regret``, ``expected_revenue``, ``volume`` and
-    ``shrunk``. These are for evaluation, not for learning.
+    Info:
+        ``regret``, ``cumulative_regret``, ``expected_revenue``, ``volume`` and ``shrunk``. These
+        are for evaluation, not for learning.
 
     Args:
         instance: a catalogue name, a ``Market`` of any kind, a saved one's path, or a family.
@@ -57,6 +50,11 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         instance_seed: pins a family to one market, whatever the customers' seed.
         render_mode: ``"rgb_array"``, ``"human"`` or ``"ansi"``.
         cells: in a cube, how many an axis; 32 by default.
+
+    Raises:
+        ValueError: a name is unknown, a file is no instance file, or an argument is outside its
+            limits.
+        TypeError: ``instance`` is of none of those kinds, or a family returns no market.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012
@@ -143,6 +141,12 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         Args:
             seed: decides the customers and, in a family, the market.
             options: ``{"instance_seed": n}`` chooses a family's market for this episode.
+
+        Returns:
+            The first observation, and an info of zeros.
+
+        Raises:
+            ValueError: a family's markets differ in capacity or in kind.
         """
         super().reset(seed=seed)
         prepared, stream = self._settings.start_episode(self.np_random, options)
@@ -160,6 +164,14 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
 
         Args:
             action: a point of the action space, or the ``Assortment`` or ``Region`` to encode.
+
+        Returns:
+            The observation, the reward, terminated, truncated and the info.
+
+        Raises:
+            ValueError: the action has a NaN or the wrong shape or, with ``over_capacity="raise"``,
+                exceeds the capacity. The state is then unchanged.
+            gymnasium.error.ResetNeeded: ``reset`` has not been called.
         """
         if self._hold:
             left, wanted, self._hold = self._settings.horizon - self.customers_served, self._hold, 0
@@ -171,7 +183,12 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         return step
 
     def render(self) -> Any:
-        """Show v, the offer, the optimum, recent purchases and the regret so far."""
+        """Show v, the offer, the optimum, recent purchases and the regret so far.
+
+        Returns:
+            A uint8 array of shape (400, 640, 3) for ``"rgb_array"``, text for ``"ansi"``, and
+            otherwise None.
+        """
         return self._renderer(self._episode.scene())
 
     def close(self) -> None:

@@ -42,6 +42,10 @@ class Market(ABC):
             and their number of bins from it.
         breakpoints: where w jumps or kinks, if that is within less than 0.001.
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
+
+    Raises:
+        TypeError: ``revenue`` is no function.
+        ValueError: w is not finite, or another argument is outside its limits.
     """
 
     revenue: Vectorised
@@ -73,6 +77,9 @@ class Market(ABC):
 
         Args:
             offer: the products on offer. An env never asks about an empty one.
+
+        Returns:
+            A finite number, in the units of w.
         """
 
     @abstractmethod
@@ -83,17 +90,30 @@ class Market(ABC):
             offer: the products on offer. An env never asks about an empty one.
             rng: the only source of randomness to use. In an env its draws depend on the seed and
                 the customer's number alone, so that all sellers meet the same customers.
+
+        Returns:
+            A point within ``offer``; None if the customer leaves.
         """
 
     @abstractmethod
     def optimum(self) -> Optimum:
-        """The best offer within ``self.capacity``, with its expected revenue."""
+        """The best offer within ``self.capacity``, with its expected revenue.
+
+        Returns:
+            ``Optimum(assortment, revenue)``, where the revenue is per customer.
+        """
 
     def with_capacity(self, capacity: float) -> Self:
         """The same market under another capacity.
 
         Args:
             capacity: the largest volume that may be offered, in (0, 1].
+
+        Returns:
+            A copy; this market is unchanged.
+
+        Raises:
+            ValueError: the capacity is not in (0, 1].
         """
         other = self._copy()
         vars(other)["capacity"] = valid_capacity(capacity)
@@ -104,6 +124,12 @@ class Market(ABC):
 
         Args:
             value_range: what x = 0 and x = 1 stand for.
+
+        Returns:
+            A copy; this market is unchanged.
+
+        Raises:
+            ValueError: the range is no pair of finite numbers from low to high.
         """
         other = self._copy()
         vars(other)["value_range"] = valid_range(value_range)
@@ -114,6 +140,9 @@ class Market(ABC):
 
         Args:
             x: a point of [0, 1], or an array of them.
+
+        Returns:
+            An array in the shape of ``x``.
         """
         low, high = self.value_range
         return low + (high - low) * np.asarray(x, dtype=np.float64)
@@ -123,6 +152,9 @@ class Market(ABC):
 
         Args:
             path: where a built-in market would be written.
+
+        Raises:
+            ValueError: always, for a market of your own.
         """
         raise ValueError(
             f"save needs a preference function v, and {type(self).__name__} is a Market of your "

@@ -38,6 +38,7 @@ def check_market(
 
     Raises:
         ValueError: the market is at fault. The message names the method and the offer.
+        TypeError: ``market`` is no market, or its ``optimum`` returns no ``Optimum``.
     """
     offers = whole_number("offers", offers, high=_MAX_OFFERS)
     customers = whole_number("customers", customers, low=2, high=_MAX_CUSTOMERS)

@@ -26,6 +26,10 @@ def draw_market(
             offer that sells the stock on average.
         offer: an assortment or, in a cube, a region to shade.
         purchases: the products to mark.
+
+    Raises:
+        TypeError: ``instance`` is no market.
+        ValueError: purchases are given for a market with several types or stages.
     """
     if not isinstance(instance, Market):
         raise TypeError(f"draw_market draws a market, not a name or a family; got {instance!r}")

@@ -67,6 +67,9 @@ class Problem:
 
         Args:
             observation: the one that ``step`` returned for that customer.
+
+        Returns:
+            True if so; always false without a stock, or if the observation does not show it.
         """
         if self.stock is None or len(observation) != 4:
             return False
@@ -77,6 +80,12 @@ class Problem:
 
         Args:
             level: the least revenue on offer. In a cube, a cell counts by its mean.
+
+        Returns:
+            The point of the action space that offers {x : w(x) ≥ level}.
+
+        Raises:
+            ValueError: the level is NaN, or the set has more than ``max_intervals``.
         """
         return self.revenue._level_action(level, self.action_space)
 
@@ -86,6 +95,12 @@ class Problem:
         Args:
             weights: ∫v over each bin; in a cube N^d of them, flat or not. A pandas Series is put
                 in the order of its labels.
+
+        Returns:
+            A boolean for each bin, which ``action_space.encode_bins`` takes.
+
+        Raises:
+            ValueError: the weights are no finite, non-negative numbers for a grid of bins.
         """
         v = np.array(in_own_order(at_most("weights", weights, MAX_CELLS)), dtype=np.float64)
         if not (np.isfinite(v) & (v >= 0)).all():

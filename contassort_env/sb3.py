@@ -31,7 +31,14 @@ class VecEnvAdapter(VecEnv):
         self.metadata = env.metadata
 
     def reset(self) -> Any:
-        """Start every episode, with the seeds and options set since the last reset."""
+        """Start every episode, with the seeds and options set since the last reset.
+
+        Returns:
+            An observation for each env.
+
+        Raises:
+            ValueError: the envs have been given different options.
+        """
         if any(options != self._options[0] for options in self._options):
             raise ValueError("the envs of a native vector env must share their reset options")
         seeds: Any = self._seeds
@@ -50,7 +57,11 @@ class VecEnvAdapter(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[Any, Any, Any, list[dict[str, Any]]]:
-        """Step, and restart ended episodes at once, as Stable-Baselines3 expects."""
+        """Step, and restart ended episodes at once, as Stable-Baselines3 expects.
+
+        Returns:
+            The observations, the rewards, which episodes ended, and an info for each env.
+        """
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
         ended = terminated | truncated
         infos = _one_dict_per_env(info, self.num_envs)
@@ -72,7 +83,11 @@ class VecEnvAdapter(VecEnv):
         self.env.close()
 
     def get_images(self) -> list[Any]:
-        """A frame for each env."""
+        """A frame for each env.
+
+        Returns:
+            RGB arrays, or None for each if the env does not render.
+        """
         return list(self.env.render() or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
@@ -81,6 +96,9 @@ class VecEnvAdapter(VecEnv):
         Args:
             attr_name: the attribute's name.
             indices: which envs; by default all.
+
+        Returns:
+            A list that repeats the one value.
         """
         return [getattr(self._holder(attr_name), attr_name) for _ in self._get_indices(indices)]
 
@@ -91,6 +109,9 @@ class VecEnvAdapter(VecEnv):
             attr_name: the attribute's name.
             value: its new value.
             indices: all the envs, or None; fewer are refused.
+
+        Raises:
+            ValueError: ``indices`` leaves out an env.
         """
         self._require_all(indices)
         setattr(self._holder(attr_name), attr_name, value)
@@ -103,6 +124,12 @@ class VecEnvAdapter(VecEnv):
             *args: its positional arguments.
             indices: all the envs, or None; fewer are refused.
             **kwargs: its keyword arguments.
+
+        Returns:
+            A list that repeats the one result.
+
+        Raises:
+            ValueError: ``indices`` leaves out an env.
         """
         self._require_all(indices)
         return [getattr(self._holder(method_name), method_name)(*args, **kwargs)] * self.num_envs
@@ -113,6 +140,9 @@ class VecEnvAdapter(VecEnv):
         Args:
             wrapper_class: the wrapper asked about.
             indices: which envs; by default all.
+
+        Returns:
+            False for each index.
         """
         return [False for _ in self._get_indices(indices)]
 

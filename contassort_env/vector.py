@@ -45,6 +45,11 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         max_episode_steps: cuts episodes short, as in ``gym.make``. Sellers are not told of it, so
             ``horizon`` is usually what you want.
         cells: in a cube, how many an axis; 32 by default.
+
+    Raises:
+        ValueError: a name is unknown, a file is no instance file, or an argument is outside its
+            limits.
+        TypeError: ``instance`` is of none of those kinds, or a family returns no market.
     """
 
     metadata = ContinuousAssortmentEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -159,6 +164,13 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
             seed: env i gets ``seed + i``; a list has a seed for each.
             options: ``"reset_mask"`` says which envs restart, and ``"instance_seed"`` chooses a
                 family's market for them.
+
+        Returns:
+            An observation for each env, and an info of zeros.
+
+        Raises:
+            ValueError: the seeds or the mask have the wrong length.
+            gymnasium.error.ResetNeeded: the first reset leaves out an env.
         """
         options = dict(options or {})
         mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, dtype=bool)))
@@ -188,6 +200,13 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         Args:
             actions: a row for each env, or a list with an offer for each. That of an env which only
                 restarts is ignored.
+
+        Returns:
+            Observations, rewards, terminated, truncated and info, each with an entry for each env.
+
+        Raises:
+            ValueError: as in the single env.
+            gymnasium.error.ResetNeeded: an env has not been reset, and does not reset itself.
         """
         holds, self._holds = self._holds, None
         if not self._started:
@@ -222,7 +241,11 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         return observations.copy(), rewards, terminated, truncated, info
 
     def render(self) -> Any:
-        """A frame for each env; in ``human`` mode, a window on the first."""
+        """A frame for each env; in ``human`` mode, a window on the first.
+
+        Returns:
+            A tuple of frames for ``"rgb_array"`` and ``"ansi"``, and otherwise None.
+        """
         if self.render_mode in (None, "human"):
             return self._renderer(self._batch.scene(0))
         return tuple(self._renderer(self._batch.scene(i), i) for i in range(self.num_envs))

@@ -72,7 +72,8 @@ class SalesHistory:
             table must first be asked for before any customer comes.
 
     Attributes:
-        customers, non_buyers: how many there have been, and how many of them bought nothing.
+        customers: how many there have been.
+        non_buyers: how many of them bought nothing.
         customers_by_row: how many in each row.
         last_sale: the last customer's offer, if they bought; else None.
     """
@@ -97,6 +98,12 @@ class SalesHistory:
             bins: how many equal bins. In a cube it counts along an axis, and the arrays are flat,
                 in C order.
             context: count only the customers of the type that has these features.
+
+        Returns:
+            Two new arrays, sales and refusals, with an entry for each bin.
+
+        Raises:
+            ValueError: ``bins`` is outside its limits, or the context is unknown.
         """
         row = None if self._problem.contexts is None else self._types.number(context)
         if row is not None and self.customers_by_row[-1] == self.customers > 1:

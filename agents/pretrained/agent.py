@@ -29,19 +29,35 @@ class Pretrained(BatchAgent):
     Args:
         problem: what the seller knows in advance.
         seed: not used, since it draws nothing.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
+        UnsuitableProblem: the market is a cube.
     """
 
     revision = 3
 
     def start(self) -> None:
-        """Begin with no customers."""
+        """Begin with no customers.
+
+        Raises:
+            UnsuitableProblem: the market is a cube.
+        """
         self._require_line()
         super().start()
         self._planner, self._holds = planner_for(self.problem), LineHolds()
         self._history.table(BINS)
 
     def act(self) -> Floats32:  # type: ignore[override]
-        """The standing offer. It takes no context, and so plays blind."""
+        """The standing offer. It takes no context, and so plays blind.
+
+        Returns:
+            A point of the action space.
+
+        Raises:
+            TypeError: a subclass's ``plan_offer`` returned no pair.
+            ValueError: its offer or its number of customers is not valid.
+        """
         return super().act()
 
     def plan_offer(self, history: SalesHistory) -> Plan:
@@ -49,6 +65,9 @@ class Pretrained(BatchAgent):
 
         Args:
             history: the sales and refusals so far.
+
+        Returns:
+            The action, and a number of customers.
         """
         t, (sales, refusals) = history.customers, history.counts(BINS)
         # The training markets are as likely mirrored, so the mirror image is a second opinion.

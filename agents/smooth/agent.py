@@ -43,6 +43,9 @@ class Smooth(BatchAgent):
     Args:
         problem: what the seller knows in advance.
         seed: not used, since it draws nothing.
+
+    Raises:
+        TypeError: ``problem`` is no ``Problem``.
     """
 
     revision = 3
@@ -67,6 +70,9 @@ class Smooth(BatchAgent):
             history: the sales and refusals so far.
             context: the next customer's features. Without them, all customers count as alike.
                 With limited stock they are its share left, and the time's.
+
+        Returns:
+            The action, and a number of customers.
         """
         if self._blind:
             self._is_blind = context is None
@@ -95,6 +101,12 @@ class Smooth(BatchAgent):
             x: the products, in a cube a row each; by default a grid.
             level: the band's probability at each product.
             context: the features of the customers meant, in a market that has them.
+
+        Returns:
+            ``x``, the ``estimate``, and the band's ``lower`` and ``upper`` edge.
+
+        Raises:
+            ValueError: the context is missing or unknown, or ``level`` is not in (0, 1).
         """
         model = self._model
         if self._blind and context is None:

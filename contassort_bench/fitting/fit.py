@@ -84,6 +84,16 @@ def fit(
         zeros: whether an amount of 0 is ``"no-purchase"`` or a ``"purchase"``.
         outside: whether to ``"drop"`` or to ``"clip"`` rows beyond ``value_range``.
         totals: ``"keep"`` counts rows that look like totals; ``"skip"`` drops doubtful ones too.
+
+    Returns:
+        The market, the advice, and notes on both. Print it for a summary.
+
+    Raises:
+        ValueError: the log is faulty, or leaves a doubt that an argument must settle. The message
+            names the row or the argument.
+        TypeError: ``revenue`` or an offer is of another kind than stated.
+        OSError: the file cannot be read.
+        ImportError: a Parquet file needs the ``parquet`` extra.
     """
     estimate = _ESTIMATORS[one_of("estimator", estimator, _ESTIMATORS)]
     if bins is not None and estimator != "mle":

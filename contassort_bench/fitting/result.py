@@ -23,8 +23,10 @@ class Fit:
         intervals: the recommended assortment.
         expected_revenue: what it will earn from new customers.
         revenue_interval: a 95% interval for that; None unless the estimator is ``smooth``.
-        customers, purchases: how many the log has.
-        purchase_probability, mean_purchase: by the fit, with everything on offer.
+        customers: how many the log has.
+        purchases: how many of them bought.
+        purchase_probability: by the fit, with everything on offer.
+        mean_purchase: likewise, the mean value bought.
         never_offered: ranges about which the log says nothing.
         notes: warnings, and an account of every row that is no customer.
         replayed_revenue: what it earns on the log that chose it, and so in-sample; None if nobody
@@ -50,7 +52,11 @@ class Fit:
     more_ranges: dict[int | str, float] = field(default_factory=dict)
 
     def plot(self) -> "Figure":
-        """The fit and its band over the data, with the recommended assortment."""
+        """The fit and its band over the data, with the recommended assortment.
+
+        Returns:
+            A matplotlib figure, which is neither shown nor saved.
+        """
         from .picture import fit_figure
 
         return fit_figure(self.instance, self.log, self.intervals, self.never_offered)

@@ -29,7 +29,7 @@ _MAX_PAIRS = 15
 
 
 def report(results: Results | str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
-    """Write ``report.html``, its figures and its table, and return the page's path.
+    """Write ``report.html``, its figures and its table.
 
     The page is self-contained. Figures go to ``figures/`` as PNG and PDF, and the table to
     ``summary.md``, ``summary.tex`` and ``summary.csv``. A file that cannot be replaced gets a
@@ -38,6 +38,13 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
     Args:
         results: what ``run`` returned, or a result folder.
         out: where to write; by default the result folder.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        ValueError: the folder holds no finished runs.
+        OSError: ``out`` cannot be written.
     """
     results = results if isinstance(results, Results) else Results(results)
     folder = results.folder if out is None else Path(out)
@@ -78,6 +85,12 @@ def plot(results: Results | str | PathLike[str]) -> list[Figure]:
 
     Args:
         results: what ``run`` returned, or a result folder.
+
+    Returns:
+        A matplotlib figure for each market and horizon.
+
+    Raises:
+        ValueError: the folder holds no results.
     """
     results = results if isinstance(results, Results) else Results(results)
     return [figure for _, figure in _figures(results)]

@@ -40,7 +40,7 @@ def reproduce_predictive(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Run appendix E, write ``predictive.csv`` and six figures to ``out``, and return the table.
+    """Run appendix E, and write ``predictive.csv`` and six figures to ``out``.
 
     For each of ``irr``, ``l1`` and ``rad`` (MRAD at capacity 0.5) the table has the mean, its
     standard error, and the paired difference from the MLE with its standard error.
@@ -53,6 +53,15 @@ def reproduce_predictive(
         jobs: local processes; by default one for each core.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: show a progress bar.
+
+    Returns:
+        A row for each ``scenario``, ``capacity``, number of ``bins`` and of ``customers``, and
+        ``estimator``.
+
+    Raises:
+        ValueError: an argument is outside its limits.
+        OSError: ``out`` cannot be written, a worker died, or the scheduler cannot be reached.
+        ImportError: an extra is missing, or a worker has another contassort.
     """
     if runs is None:
         runs = _QUICK_DATA_SETS if quick else _DATA_SETS

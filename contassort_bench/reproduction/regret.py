@@ -54,6 +54,14 @@ def reproduce(
         jobs: local processes; by default one for each core.
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: show a progress bar.
+
+    Returns:
+        Our tables and growth curves, beside the paper's.
+
+    Raises:
+        ValueError: an argument is outside its limits.
+        OSError: ``out`` cannot be written, a worker died, or the scheduler cannot be reached.
+        ImportError: an extra is missing, or a worker has another contassort.
     """
     if runs is None:
         runs = _QUICK_RUNS if quick else printed.RUNS

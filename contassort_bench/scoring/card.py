@@ -28,8 +28,8 @@ class Scorecard:
 
     Attributes:
         scores: a row for each ``agent`` and ``challenge``: its ``score``, the ``low`` and ``high``
-            ends of a 95% interval, and the number of ``runs``. Where there is no score they are
-            NaN, and ``reason`` says why.
+            ends of a 95% interval, and the number of ``runs``. Where there is no score, it and
+            its ends are NaN, ``runs`` is 0, and ``reason`` says why.
         results: the runs behind them, DTS's included.
         version: of the challenges. Only scores of one version can be compared.
     """
@@ -39,7 +39,11 @@ class Scorecard:
     version: int
 
     def plot(self) -> Figure:
-        """One picture of each agent's strengths."""
+        """One picture of each agent's strengths.
+
+        Returns:
+            A matplotlib figure with a row for each agent, which is neither shown nor saved.
+        """
         return scorecard_figure(self.scores)
 
     def __repr__(self) -> str:
@@ -74,8 +78,14 @@ def scorecard(
         scheduler: the address of a Dask scheduler, to run there instead.
         progress: show a progress bar.
 
+    Returns:
+        The scores, with the runs behind them.
+
     Raises:
         ValueError: an agent or a challenge is unknown, or an agent has taken the label ``dts``.
+        TypeError: an agent's class takes no ``problem`` and ``seed``.
+        OSError: ``out`` cannot be written, a worker died, or the scheduler cannot be reached.
+        ImportError: an extra is missing, or a worker has another contassort.
     """
     names, folder = chosen(challenges), ResultFolder(out)
     Entries.of(folder)  # a damaged file is refused before any run

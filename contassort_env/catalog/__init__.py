@@ -72,6 +72,12 @@ def make(name: str, **parameters: Any) -> Any:
     Args:
         name: a key of ``describe()``, with or without arguments in brackets.
         **parameters: the entry's arguments, which win over those in brackets.
+
+    Returns:
+        A market or, for a name that begins with ``random-``, a family.
+
+    Raises:
+        ValueError: the name or a parameter is unknown, or a value is outside its limits.
     """
     name, written = parse_call(name)
     build = builder(name)
@@ -83,7 +89,11 @@ def make(name: str, **parameters: Any) -> Any:
 
 
 def describe() -> dict[str, str]:
-    """Each catalogue name with a one-line description."""
+    """Each catalogue name with a one-line description.
+
+    Returns:
+        The descriptions, by the names that ``make`` and ``instance=`` take.
+    """
     return {name: (build.__doc__ or "").partition("\n")[0] for name, build in _ENTRIES.items()}
 
 

@@ -23,6 +23,12 @@ def random_smooth(capacity: float = 0.5) -> Family:
 
     Args:
         capacity: the largest share of [0, 1] that an offer may cover.
+
+    Returns:
+        A family: a function from a NumPy generator to an ``Instance``.
+
+    Raises:
+        ValueError: the capacity is not in (0, 1].
     """
     return partial(_draw_smooth, capacity=valid_capacity(capacity))
 
@@ -33,6 +39,12 @@ def random_bumps(capacity: float = 0.25, k: int = 2) -> Family:
     Args:
         capacity: the paper's c, the largest share of [0, 1] that an offer may cover.
         k: the paper's K: how many bins have a bump, each c/K wide.
+
+    Returns:
+        A family: a function from a NumPy generator to an ``Instance``.
+
+    Raises:
+        ValueError: an argument is outside its limits.
     """
     paper.bumps(capacity, k, ())
     return partial(_draw_bumps, capacity=capacity, k=int(k))
@@ -44,6 +56,12 @@ def random_steps(bins: int = 10, capacity: float = 1.0) -> Family:
     Args:
         bins: how many equal steps v has.
         capacity: the largest share of [0, 1] that an offer may cover.
+
+    Returns:
+        A family: a function from a NumPy generator to an ``Instance``.
+
+    Raises:
+        ValueError: an argument is outside its limits.
     """
     bins = whole_number("bins", bins, high=MAX_BINS)
     return partial(_draw_steps, bins=bins, capacity=valid_capacity(capacity))
@@ -55,6 +73,12 @@ def random_peak(bins: int = 10, capacity: float = 1.0) -> Family:
     Args:
         bins: how many equal steps v has.
         capacity: the largest share of [0, 1] that an offer may cover.
+
+    Returns:
+        A family: a function from a NumPy generator to an ``Instance``.
+
+    Raises:
+        ValueError: an argument is outside its limits.
     """
     bins = whole_number("bins", bins, high=MAX_BINS)
     return partial(_draw_peak, bins=bins, capacity=valid_capacity(capacity))

@@ -29,6 +29,12 @@ def random_mixed(capacity: float | None = 0.5) -> Family:
     Args:
         capacity: the largest share of [0, 1] that an offer may cover. With None, each draw has its
             own.
+
+    Returns:
+        A family: a function from a NumPy generator to an ``Instance``.
+
+    Raises:
+        ValueError: the capacity is not in (0, 1].
     """
     family = partial(_draw, capacity=None if capacity is None else valid_capacity(capacity))
     vars(family)["varies_capacity"] = capacity is None

@@ -24,6 +24,12 @@ def bimodal(capacity: float = 1.0) -> Instance:
 
     Args:
         capacity: the largest share of [0, 1] that an offer may cover.
+
+    Returns:
+        A plain market.
+
+    Raises:
+        ValueError: the capacity is not in (0, 1].
     """
 
     def preference(x: Floats) -> Floats:
@@ -39,6 +45,12 @@ def constant(theta: float = 1.0, capacity: float = 1.0) -> Instance:
     Args:
         theta: the height of v.
         capacity: the largest share of [0, 1] that an offer may cover.
+
+    Returns:
+        A plain market.
+
+    Raises:
+        ValueError: θ is negative, or the capacity is not in (0, 1].
     """
     theta = finite_number("theta", theta, low=0)
     return Instance(lambda x: np.full_like(x, theta), capacity=capacity, v_max=max(2.0, theta))
@@ -57,6 +69,12 @@ def bumps(capacity: float = 0.25, k: int = 2, bumped: Iterable[int] = (2, 5)) ->
         k: the paper's K: a full offer holds this many bins, each c/K wide.
         bumped: the paper's I: the bins with a bump, counted from 1. With none, this is the baseline
             v₀ itself.
+
+    Returns:
+        A plain market, whose shape depends on the capacity.
+
+    Raises:
+        ValueError: there are over 1,000 bins, or a bumped one is not among them.
     """
     c, k = valid_capacity(capacity), whole_number("k", k)
     bins = bump_bins(c, k)
@@ -83,5 +101,11 @@ def four_products(capacity: float = 1.0) -> Instance:
 
     Args:
         capacity: the largest share of the four products that an offer may hold.
+
+    Returns:
+        A plain market, with a quarter of [0, 1] for each product.
+
+    Raises:
+        ValueError: the capacity is not in (0, 1].
     """
     return DiscreteMNL([0.2, 0.6, 0.3, 5.2], [9.5, 9.0, 7.0, 4.5], capacity).to_instance()

@@ -34,6 +34,9 @@ class CellScores(OfferSpace):
         dimensions: 2 or 3.
         capacity: the largest share of the cells that is offered.
         seed: for ``sample``.
+
+    Raises:
+        ValueError: an argument is outside its limits, or no cell fits the capacity.
     """
 
     def __init__(
@@ -55,6 +58,12 @@ class CellScores(OfferSpace):
 
         Args:
             offer: a mask, a ``Region``, or boxes: each a (low, high) pair for each axis.
+
+        Returns:
+            A point of this space.
+
+        Raises:
+            ValueError: ``offer`` is none of these, or has another number of axes.
         """
         region = as_region(offer, self.dimensions)
         return (2 * region.shares(self.cells).ravel() - 1).astype(np.float32)
@@ -64,6 +73,12 @@ class CellScores(OfferSpace):
 
         Args:
             offered: a boolean for each of N^d equal bins, flat or not.
+
+        Returns:
+            A point of this space.
+
+        Raises:
+            ValueError: ``offered`` is no mask of a grid with these dimensions.
         """
         return self.encode(offered)
 
@@ -72,6 +87,12 @@ class CellScores(OfferSpace):
 
         Args:
             action: anything that the env's ``step`` takes.
+
+        Returns:
+            A region of whole cells, within the capacity.
+
+        Raises:
+            ValueError: the action has a NaN, or the wrong shape.
         """
         offer = self._domain.blank_offers(self, 1)[0]
         count, _, _ = _write_offer(as_action(action, self), self.capacity, offer)
@@ -84,6 +105,9 @@ class CellScores(OfferSpace):
 
         Args:
             bins: how many equal bins lie along an axis.
+
+        Returns:
+            The bins' numbers. Cells and bins are both counted in C order.
         """
         along = (2 * np.arange(self.cells) + 1) * bins // (2 * self.cells)
         grid = np.ix_(*[along] * self.dimensions)

@@ -23,6 +23,9 @@ class Region(Offer):
 
     Args:
         mask: a boolean for each equal cell, with an axis for each attribute.
+
+    Raises:
+        ValueError: ``mask`` is no array of booleans with two or three axes.
     """
 
     def __init__(self, mask: ArrayLike) -> None:
@@ -39,6 +42,12 @@ class Region(Offer):
         Args:
             boxes: each a (low, high) pair for each axis.
             dimensions: how many axes there are.
+
+        Returns:
+            A region whose ``edges`` are the boxes' ends.
+
+        Raises:
+            ValueError: a box is not within the cube, or there are too many.
         """
         at_most("boxes", boxes, _MAX_PIECES)
         rule = f"a box is a (low, high) pair for each of {dimensions} axes"
@@ -83,6 +92,9 @@ class Region(Offer):
 
         Args:
             cells: how many equal cells lie along an axis.
+
+        Returns:
+            An array with an axis for each attribute.
         """
         if not self._cuts and set(self._shape) == {cells}:
             return self.mask.astype(np.float64)

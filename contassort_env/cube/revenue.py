@@ -34,7 +34,17 @@ class RevenueSurface:
         return float(self._mesh.values.min()), float(self._mesh.values.max())
 
     def bin_means(self, bins: int) -> Floats:
-        """The mean of w over each cell of a grid with ``bins`` an axis, flat in C order."""
+        """The mean of w over each cell of a grid.
+
+        Args:
+            bins: how many cells lie along an axis.
+
+        Returns:
+            An entry for each cell, flat in C order.
+
+        Raises:
+            ValueError: the grid would have more than 262,144 cells.
+        """
         bins = valid_cells(bins, self._dimensions, "bins")
         if bins not in self._means:
             integrals = self._mesh.integrals([equal_edges(bins)] * self._dimensions).ravel()

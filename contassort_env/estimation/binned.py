@@ -36,6 +36,13 @@ def binned_mle(
         capacity: the returned market's capacity.
         fallback: the paper's v̄: the height of a bin that nobody turned down, where the likelihood
             has no maximum.
+
+    Returns:
+        The fitted market.
+
+    Raises:
+        TypeError: ``revenue`` is no function.
+        ValueError: an argument is outside its limits.
     """
     bins = whole_number("bins", bins, high=_MAX_BINS)
     fallback = positive_number("fallback", fallback)

@@ -41,6 +41,13 @@ def legendre_kde(
         capacity: the returned market's capacity.
         bandwidth: the widest h, in place of 1/e.
         order: ℓ for every interval, from 0 to 20.
+
+    Returns:
+        The fitted market.
+
+    Raises:
+        TypeError: ``revenue`` is no function.
+        ValueError: the log has too many intervals, or an argument is outside its limits.
     """
     if len(log._intervals) > _MAX_INTERVALS:
         raise ValueError(

@@ -41,6 +41,10 @@ class SalesLog:
     Attributes:
         customers: how many customers there were.
         purchases: the points bought, without the non-buyers.
+
+    Raises:
+        ValueError: a purchase was not on offer, the lists differ in length, or there are over
+            5,000,000 customers.
     """
 
     def __init__(
@@ -75,6 +79,13 @@ class SalesLog:
             customers: how many come, up to 5,000,000.
             offers: one assortment, or several that share the customers equally.
             seed: for the customers' choices.
+
+        Returns:
+            A log in which the offers come one after another.
+
+        Raises:
+            ValueError: the market is not plain, or a number is outside its limits.
+            TypeError: ``instance`` is no market.
         """
         instance = require_logit("SalesLog.simulate", instance)
         customers = whole_number("customers", customers, high=MAX_CUSTOMERS)
@@ -106,6 +117,12 @@ class SalesLog:
             owners: the number of the offer that each row belongs to.
             unlisted: further non-buyers who met offer 0; an array gives their number for each
                 offer.
+
+        Returns:
+            A log of the listed and the unlisted customers.
+
+        Raises:
+            ValueError: a purchase was not on offer, or nothing ever was.
         """
         log = cls.__new__(cls)
         log._fill(choices, offer_of, intervals, owners, unlisted)
@@ -172,6 +189,9 @@ class SalesLog:
         Args:
             points: products, in rising order.
             weights: one for each distinct offer.
+
+        Returns:
+            An entry for each point.
         """
         changes = [
             np.bincount(np.searchsorted(points, ends), weights[self._owners], len(points) + 1)
@@ -180,7 +200,11 @@ class SalesLog:
         return (changes[0] - changes[1]).cumsum()[:-1]
 
     def never_offered(self) -> Assortment:
-        """The products that no customer was shown. The log says nothing about them."""
+        """The products that no customer was shown. The log says nothing about them.
+
+        Returns:
+            An assortment, which is empty if all of [0, 1] was shown to someone.
+        """
         return self._never_offered
 
     @cached_property

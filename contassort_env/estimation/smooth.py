@@ -54,6 +54,12 @@ class SmoothEstimate(Instance):
         Args:
             x: the products; by default a fine grid.
             level: the band's probability at each product.
+
+        Returns:
+            ``x``, the ``estimate``, and the band's ``lower`` and ``upper`` edge.
+
+        Raises:
+            ValueError: ``level`` is not in (0, 1).
         """
         centres = self._profile.centres
         points = centres if x is None else np.asarray(x, dtype=np.float64)
@@ -71,6 +77,12 @@ class SmoothEstimate(Instance):
         Args:
             offer: an assortment.
             level: the interval's probability.
+
+        Returns:
+            Its low and its high end.
+
+        Raises:
+            ValueError: ``level`` is not in (0, 1), or ``offer`` is no assortment.
         """
         revenue = self.expected_revenue(offer)
         masses, sales = np.zeros((2, _CELLS))
@@ -123,6 +135,13 @@ def smooth_mle(
         capacity: the returned market's capacity.
         keep_totals: give the fit exactly the log's purchase rate and mean. By default it has them
             if the log has heaps or a long tail.
+
+    Returns:
+        The fitted market, which also has ``bands`` and ``revenue_interval``.
+
+    Raises:
+        TypeError: ``revenue`` is no function.
+        ValueError: the capacity is not in (0, 1].
     """
     cells = CellLog(log, _CELLS, Axis.of(log))
     values, counts = log.amounts

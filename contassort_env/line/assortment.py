@@ -21,6 +21,9 @@ class Assortment(Offer):
 
     Args:
         intervals: (left, right) pairs within [0, 1], in any order.
+
+    Raises:
+        ValueError: an interval is no pair with 0 ≤ left ≤ right ≤ 1.
     """
 
     intervals: tuple[tuple[float, float], ...]
@@ -40,11 +43,19 @@ class Assortment(Offer):
         return math.fsum(right - left for left, right in self.intervals)
 
     def to_array(self) -> Floats:
-        """The intervals as an array with one (left, right) row each."""
+        """The intervals as an array with one (left, right) row each.
+
+        Returns:
+            A new float64 array of shape (intervals, 2).
+        """
         return np.array(self.intervals, dtype=np.float64).reshape(-1, 2)
 
     def complement(self) -> "Assortment":
-        """The rest of [0, 1]."""
+        """The rest of [0, 1].
+
+        Returns:
+            A new assortment, which shares its ends with this one.
+        """
         ends = [0.0, *(end for interval in self.intervals for end in interval), 1.0]
         return Assortment(zip(ends[::2], ends[1::2], strict=True))
 

@@ -30,6 +30,9 @@ class IntervalUnion(OfferSpace):
         max_intervals: how many pairs an action has, up to 4,096.
         capacity: above this volume, each interval shrinks about its centre by one common factor.
         seed: for ``sample``.
+
+    Raises:
+        ValueError: an argument is outside its limits.
     """
 
     dimensions = 1
@@ -46,6 +49,12 @@ class IntervalUnion(OfferSpace):
 
         Args:
             assortment: an ``Assortment`` or (left, right) pairs, ``max_intervals`` at most.
+
+        Returns:
+            A point of this space, padded with empty pairs.
+
+        Raises:
+            ValueError: there are too many intervals, or one is not within [0, 1].
         """
         intervals = as_assortment(assortment).to_array()
         if len(intervals) > self.max_intervals:
@@ -60,6 +69,12 @@ class IntervalUnion(OfferSpace):
 
         Args:
             offered: a boolean for each bin.
+
+        Returns:
+            A point of this space, in which neighbouring bins form one interval.
+
+        Raises:
+            ValueError: ``offered`` is no list of booleans, or needs too many intervals.
         """
         mask = np.array(() if isinstance(offered, range) else offered)
         if mask.ndim != 1 or mask.dtype != bool or not mask.size:
@@ -73,6 +88,12 @@ class IntervalUnion(OfferSpace):
 
         Args:
             action: anything that the env's ``step`` takes.
+
+        Returns:
+            An assortment within the capacity.
+
+        Raises:
+            ValueError: the action has a NaN, or the wrong shape.
         """
         offer = offers.blank_offers(self.max_intervals)
         count, _, _ = offers.write_offer(as_action(action, self), self.capacity, offer)

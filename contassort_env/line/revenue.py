@@ -44,17 +44,41 @@ class RevenueCurve:
         return most_intervals(self._polyline[1])
 
     def level_set(self, level: float) -> Assortment:
-        """The products with w(x) ≥ ``level``."""
+        """The products that earn enough.
+
+        Args:
+            level: the least revenue.
+
+        Returns:
+            The assortment {x : w(x) ≥ level}.
+
+        Raises:
+            ValueError: the level is no finite number.
+        """
         x, w, _ = self._polyline
         return Assortment(level_set(x, w, finite_number("level", level)).tolist())
 
     def knots(self) -> tuple[Floats, Floats]:
-        """Points (x, w) that straight lines join into w. At a jump, x comes twice."""
+        """Points (x, w) that straight lines join into w. At a jump, x comes twice.
+
+        Returns:
+            The arrays x and w, by rising x.
+        """
         x, w, _ = self._polyline
         return x.copy(), w.copy()
 
     def bin_means(self, bins: int) -> Floats:
-        """The mean of w over each of ``bins`` equal bins. Bins that tie are exactly equal."""
+        """The mean of w over each of some equal bins.
+
+        Args:
+            bins: how many, up to 8,192.
+
+        Returns:
+            An entry for each bin. Bins that tie are exactly equal.
+
+        Raises:
+            ValueError: ``bins`` is no whole number within that limit.
+        """
         bins = whole_number("bins", bins, high=MAX_BINS)
         means = bins * np.diff(integrals_at(self._table, equal_edges(bins))[1])
         flatten_noise(means)

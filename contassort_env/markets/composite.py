@@ -44,6 +44,12 @@ class CompositeMarket(TabulatedMarket):
 
         Args:
             offer: what every customer meets, whether or not it fits the capacity.
+
+        Returns:
+            The mean of w at the product bought, with 0 for no purchase.
+
+        Raises:
+            ValueError: ``offer`` is no set of intervals within [0, 1].
         """
         offer = as_assortment(offer)
         revenues = [instance.expected_revenue(offer) for instance in self.instances]
@@ -54,6 +60,12 @@ class CompositeMarket(TabulatedMarket):
 
         Args:
             offer: an ``Assortment``, or (left, right) pairs.
+
+        Returns:
+            A number in [0, 1].
+
+        Raises:
+            ValueError: ``offer`` is no set of intervals within [0, 1].
         """
         offer = as_assortment(offer)
         return float(self.weights @ [each.purchase_probability(offer) for each in self.instances])
@@ -64,6 +76,12 @@ class CompositeMarket(TabulatedMarket):
         Args:
             offer: the products on offer.
             rng: the source of that, and of the choice.
+
+        Returns:
+            A point within ``offer``; None if the customer leaves.
+
+        Raises:
+            ValueError: ``offer`` is no set of intervals within [0, 1].
         """
         return self.instances[rng.choice(len(self.weights), p=self.weights)].choose(offer, rng)
 
@@ -72,6 +90,12 @@ class CompositeMarket(TabulatedMarket):
 
         Args:
             capacity: the largest volume that may be offered, in (0, 1].
+
+        Returns:
+            A copy or, if the capacity is the same, this market itself.
+
+        Raises:
+            ValueError: the capacity is not in (0, 1].
         """
         other = super().with_capacity(capacity)
         if other is not self:
@@ -83,13 +107,23 @@ class CompositeMarket(TabulatedMarket):
 
         Args:
             value_range: what x = 0 and x = 1 stand for.
+
+        Returns:
+            A copy; this market is unchanged.
+
+        Raises:
+            ValueError: the range is no pair of finite numbers from low to high.
         """
         other = super().with_value_range(value_range)
         vars(other)["_instances"] = tuple(i.with_value_range(value_range) for i in self.instances)
         return other
 
     def digest(self) -> str:
-        """A SHA-256 hash of the instances, and of how customers come to them."""
+        """A SHA-256 hash of the instances, and of how customers come to them.
+
+        Returns:
+            64 hexadecimal digits.
+        """
         parts = [self.kind, self.weights.tolist(), np.asarray(self.contexts).tolist()]
         parts += [instance.digest() for instance in self.instances]
         return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -38,6 +38,10 @@ class ContextualInstance(StatefulMarket):
         breakpoints: where any type's v, or w, jumps or kinks, as for ``Instance``.
         v_max: the bound on v that sellers are told; by default max v, rounded up to a whole number.
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
+
+    Raises:
+        TypeError: ``preference`` is no function of (x, z), or ``revenue`` none of x.
+        ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 
     kind = "contextual"
@@ -68,6 +72,9 @@ class ContextualInstance(StatefulMarket):
 
         Args:
             number: the type's place in ``contexts``.
+
+        Returns:
+            A dict with ``type`` and ``context``.
         """
         return {"type": number, "context": _as_label(self.contexts[number])}
 

@@ -53,6 +53,10 @@ class CubeInstance(TabulatedMarket):
         capacity: the largest volume that may be offered, in (0, 1].
         dimensions: d, 2 or 3.
         v_max: the bound on v that sellers are told; by default max v, rounded up to a whole number.
+
+    Raises:
+        TypeError: ``preference`` or ``revenue`` is no function of so many coordinates.
+        ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 
     kind = "cube"
@@ -96,6 +100,12 @@ class CubeInstance(TabulatedMarket):
 
         Args:
             offer: a ``Region``, a mask or a list of boxes.
+
+        Returns:
+            A number of at least 0.
+
+        Raises:
+            ValueError: ``offer`` is none of these, or has another number of axes.
         """
         return self._integrals_over(offer)[0]
 
@@ -104,6 +114,12 @@ class CubeInstance(TabulatedMarket):
 
         Args:
             bins: how many cells lie along an axis.
+
+        Returns:
+            An array with an axis for each attribute.
+
+        Raises:
+            ValueError: the grid would have more than 262,144 cells.
         """
         return self._on_grid(valid_cells(bins, self.dimensions, "bins"))[0]
 
@@ -112,6 +128,12 @@ class CubeInstance(TabulatedMarket):
 
         Args:
             offer: a ``Region``, a mask or a list of boxes.
+
+        Returns:
+            A number in [0, 1].
+
+        Raises:
+            ValueError: ``offer`` is none of these, or has another number of axes.
         """
         mass = self.mass(offer)
         return mass / (1 + mass)
@@ -121,6 +143,12 @@ class CubeInstance(TabulatedMarket):
 
         Args:
             offer: a ``Region``, a mask or a list of boxes, whether or not it fits the capacity.
+
+        Returns:
+            The mean of w at the product bought, with 0 for no purchase.
+
+        Raises:
+            ValueError: ``offer`` is none of these, or has another number of axes.
         """
         mass, sales = self._integrals_over(offer)
         return sales / (1 + mass)
@@ -133,6 +161,12 @@ class CubeInstance(TabulatedMarket):
         Args:
             offer: a ``Region``, a mask or a list of boxes.
             rng: the source of the choice.
+
+        Returns:
+            A tuple with a coordinate for each axis; None if the customer leaves.
+
+        Raises:
+            ValueError: ``offer`` is none of these, or has another number of axes.
         """
         region = as_region(offer, self.dimensions)
         odds = np.append(self._integrals(region.edges)[0] * region.mask, 1.0)
@@ -155,6 +189,12 @@ class CubeInstance(TabulatedMarket):
             max_intervals: must be None, since a cube has no intervals.
             cells: if given, the best offer of whole cells, so many an axis, and its own revenue.
             horizon: the number of customers, which makes no difference here.
+
+        Returns:
+            The region as the ``assortment``, and the ``revenue`` per customer.
+
+        Raises:
+            ValueError: ``max_intervals`` is given, or another argument is outside its limits.
         """
         valid_horizon(horizon)
         if max_intervals is not None:
@@ -169,7 +209,11 @@ class CubeInstance(TabulatedMarket):
         return Optimum(Region(offered), revenue)
 
     def digest(self) -> str:
-        """A SHA-256 hash of v and w as tabulated, whatever code computed them."""
+        """A SHA-256 hash of v and w as tabulated, whatever code computed them.
+
+        Returns:
+            64 hexadecimal digits.
+        """
         parts = (*self._v.edges, self._v.values, self._w.values)
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 

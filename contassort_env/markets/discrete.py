@@ -22,6 +22,9 @@ class DiscreteMNL:
         preferences: each product's weight v_i ≥ 0, for up to 8,192 products.
         revenues: each product's w_i. If both have labels, these go by them.
         capacity: c, in (0, 1].
+
+    Raises:
+        ValueError: the lists differ in length or labels, or a value is outside its limits.
     """
 
     def __init__(self, preferences: ArrayLike, revenues: ArrayLike, capacity: float = 1.0) -> None:
@@ -44,6 +47,13 @@ class DiscreteMNL:
         Args:
             instance: a plain market.
             bins: N, the number of equal bins.
+
+        Returns:
+            N products, under the instance's capacity.
+
+        Raises:
+            ValueError: the market is not plain, or ``bins`` is outside its limits.
+            TypeError: ``instance`` is no market.
         """
         instance = require_logit("DiscreteMNL", instance)
         bins = whole_number("bins", bins, high=MAX_BINS)
@@ -51,7 +61,14 @@ class DiscreteMNL:
         return cls(instance.bin_masses(bins), revenues, instance.capacity)
 
     def to_instance(self) -> Instance:
-        """The continuous market with v = N·v_i and w = w_i on bin i."""
+        """The continuous market with v = N·v_i and w = w_i on bin i.
+
+        Returns:
+            A market of step functions, under the same capacity.
+
+        Raises:
+            ValueError: a value is too large for an ``Instance``.
+        """
         steps = PiecewisePolynomial.steps
         return Instance(steps(self.bins * self.preferences), steps(self.revenues), self.capacity)
 
@@ -60,6 +77,9 @@ class DiscreteMNL:
 
         Args:
             products: the indices of those on offer.
+
+        Returns:
+            The sum of v_i·w_i over those products, divided by 1 + the sum of their v_i.
         """
         offered = np.zeros(self.bins, dtype=bool)
         if np.size(products):
@@ -67,7 +87,11 @@ class DiscreteMNL:
         return subset_revenue(self.preferences, self.revenues, offered)
 
     def best_products(self) -> list[int]:
-        """The indices of the best products within the capacity."""
+        """The indices of the best products within the capacity.
+
+        Returns:
+            At most ⌊cN⌋ indices, in rising order.
+        """
         offered = np.zeros(self.bins, dtype=bool)
         limit = bins_allowed(self.capacity, self.bins)
         choose_best_subset(self.preferences, self.revenues, limit, offered)
@@ -78,6 +102,12 @@ class DiscreteMNL:
 
         Args:
             horizon: the number of customers, which makes no difference here.
+
+        Returns:
+            The union as the ``assortment``, and the ``revenue`` per customer.
+
+        Raises:
+            ValueError: the horizon is no whole number from 1 to 10⁹.
         """
         valid_horizon(horizon)
         products = self.best_products()

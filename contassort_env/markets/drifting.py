@@ -28,6 +28,10 @@ class DriftingInstance(StatefulMarket):
         breakpoints: where any stage's v, or w, jumps or kinks, as for ``Instance``.
         v_max: the bound on v that sellers are told; by default max v, rounded up to a whole number.
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
+
+    Raises:
+        TypeError: ``preference`` is no function of (x, t), or ``revenue`` none of x.
+        ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 
     kind = "drifting"
@@ -55,6 +59,9 @@ class DriftingInstance(StatefulMarket):
 
         Args:
             number: the stage's, counted from 0.
+
+        Returns:
+            A dict with ``stage``.
         """
         return {"stage": number}
 

@@ -44,7 +44,11 @@ class LatentClassInstance(CompositeMarket):
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
 
     Attributes:
-        instances, weights: each class's ordinary market, and its share of the customers.
+        weights: each class's share of the customers.
+
+    Raises:
+        TypeError: ``preferences`` is no list of functions, or ``revenue`` no function.
+        ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 
     kind = "latent"
@@ -81,6 +85,12 @@ class LatentClassInstance(CompositeMarket):
         Args:
             max_intervals: if given, an optimum of more intervals is refused.
             horizon: the number of customers, which makes no difference here.
+
+        Returns:
+            The assortment, with its revenue per customer.
+
+        Raises:
+            ValueError: it has more than ``max_intervals``, or an argument is outside its limits.
         """
         valid_horizon(horizon)
         return within_limit(self._optimum, max_intervals, "latent classes")

@@ -49,6 +49,10 @@ class Instance(TabulatedMarket):
             than 0.001 can be missed unless it is listed.
         v_max: the bound on v that sellers are told; by default max v, rounded up to a whole number.
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
+
+    Raises:
+        TypeError: ``preference`` or ``revenue`` is no function.
+        ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 
     kind = "plain"
@@ -87,6 +91,12 @@ class Instance(TabulatedMarket):
 
         Args:
             offer: S, as an ``Assortment`` or as (left, right) pairs.
+
+        Returns:
+            A number of at least 0.
+
+        Raises:
+            ValueError: ``offer`` is no set of intervals within [0, 1].
         """
         intervals = as_assortment(offer).to_array()
         return integrals_over(self._table, intervals, len(intervals))[0]
@@ -96,6 +106,12 @@ class Instance(TabulatedMarket):
 
         Args:
             bins: how many, up to 8,192.
+
+        Returns:
+            An entry for each bin, from left to right.
+
+        Raises:
+            ValueError: ``bins`` is no whole number from 1 to 8,192.
         """
         edges = equal_edges(whole_number("bins", bins, high=MAX_BINS))
         return np.maximum(np.diff(integrals_at(self._table, edges)[0]), 0)
@@ -105,6 +121,12 @@ class Instance(TabulatedMarket):
 
         Args:
             offer: an ``Assortment``, or (left, right) pairs.
+
+        Returns:
+            A number in [0, 1].
+
+        Raises:
+            ValueError: ``offer`` is no set of intervals within [0, 1].
         """
         mass = self.mass(offer)
         return mass / (1 + mass)
@@ -114,6 +136,12 @@ class Instance(TabulatedMarket):
 
         Args:
             offer: an ``Assortment`` or (left, right) pairs, whether or not it fits the capacity.
+
+        Returns:
+            The mean of w at the product bought, with 0 for no purchase.
+
+        Raises:
+            ValueError: ``offer`` is no set of intervals within [0, 1].
         """
         return expected_revenue(self._table, as_assortment(offer))
 
@@ -123,6 +151,12 @@ class Instance(TabulatedMarket):
         Args:
             offer: an ``Assortment``, or (left, right) pairs.
             rng: the source of the one number that decides.
+
+        Returns:
+            A point within ``offer``; None if the customer leaves.
+
+        Raises:
+            ValueError: ``offer`` is no set of intervals within [0, 1].
         """
         intervals = as_assortment(offer).to_array()
         rows = blank_offers(len(intervals))
@@ -136,6 +170,12 @@ class Instance(TabulatedMarket):
         Args:
             max_intervals: if given, the best of at most that many, to 1e-6 of its revenue.
             horizon: the number of customers, which makes no difference here.
+
+        Returns:
+            The assortment, with its revenue per customer.
+
+        Raises:
+            ValueError: an argument is outside its limits.
         """
         valid_horizon(horizon)
         if max_intervals is None:
@@ -146,11 +186,19 @@ class Instance(TabulatedMarket):
         return best_few_intervals(self._table, self.capacity, limit)
 
     def best_single_interval(self) -> Optimum:
-        """The best assortment within the capacity that is a single interval."""
+        """The best assortment within the capacity that is a single interval.
+
+        Returns:
+            The interval as the ``assortment``, with its revenue per customer.
+        """
         return best_single_interval(self._table, self.capacity)
 
     def digest(self) -> str:
-        """A SHA-256 hash of v and w as tabulated, whatever code computed them."""
+        """A SHA-256 hash of v and w as tabulated, whatever code computed them.
+
+        Returns:
+            64 hexadecimal digits.
+        """
         return hashlib.sha256(self._table.tobytes()).hexdigest()
 
     def _demand(self) -> Demand:

@@ -32,6 +32,12 @@ class StatefulMarket(CompositeMarket):
         Args:
             max_intervals: the most that each may have; by default any number.
             horizon: the number of customers. If given, a stage counts by its share of them.
+
+        Returns:
+            ``each`` one's optimum, and their mean ``revenue`` per customer.
+
+        Raises:
+            ValueError: an argument is outside its limits.
         """
         each = tuple(instance.optimum(max_intervals) for instance in self.instances)
         return Optima(each, float((self.shares(horizon) * [best.revenue for best in each]).sum()))
@@ -41,6 +47,12 @@ class StatefulMarket(CompositeMarket):
 
         Args:
             horizon: the number of customers; by default very many.
+
+        Returns:
+            A number for each, which together make 1.
+
+        Raises:
+            ValueError: the horizon is no whole number from 1 to 10⁹.
         """
         return self._shares(horizon) if (horizon := valid_horizon(horizon)) else self.weights
 

@@ -32,7 +32,7 @@ class StockInstance(CompositeMarket):
     """An episode starts with round(``stock_per_customer`` × horizon) units, and any sale takes one.
 
     Once they are sold, customers leave with nothing. Unless there is a unit for every customer,
-    horizon × units may be 50 million at most.
+    horizon × units may be 50 million at most. ``instances[0]`` is the market with unlimited stock.
 
     Args:
         preference: v ≥ 0, a vectorised or scalar-only function on [0, 1].
@@ -43,8 +43,9 @@ class StockInstance(CompositeMarket):
         v_max: the bound on v that sellers are told; by default max v, rounded up to a whole number.
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
 
-    Attributes:
-        instances: holds the same market with unlimited stock.
+    Raises:
+        TypeError: ``preference`` or ``revenue`` is no function.
+        ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 
     kind = "stock"
@@ -75,6 +76,12 @@ class StockInstance(CompositeMarket):
 
         Args:
             horizon: the number of customers.
+
+        Returns:
+            round(``stock_per_customer`` × horizon).
+
+        Raises:
+            ValueError: the horizon is no whole number from 1 to 10⁹.
         """
         return round(self.stock_per_customer * whole_number("horizon", horizon, high=MAX_HORIZON))
 
@@ -84,6 +91,12 @@ class StockInstance(CompositeMarket):
         Args:
             max_intervals: if given, a programme that may offer more intervals is refused.
             horizon: the number of customers. It must be given.
+
+        Returns:
+            That offer as the ``assortment``, and the episode's mean as the ``revenue``.
+
+        Raises:
+            ValueError: the horizon is missing or past the limit, or ``max_intervals`` is too few.
         """
         if (horizon := valid_horizon(horizon)) is None:
             raise ValueError("with limited stock the optimum depends on the horizon: pass horizon=")
@@ -94,7 +107,11 @@ class StockInstance(CompositeMarket):
         return within_limit(best, max_intervals, "limited stock", schedule.most_intervals)
 
     def digest(self) -> str:
-        """A SHA-256 hash of v and w as tabulated, and of the stock."""
+        """A SHA-256 hash of v and w as tabulated, and of the stock.
+
+        Returns:
+            64 hexadecimal digits.
+        """
         return hashlib.sha256(
             f"{super().digest()} {self.stock_per_customer!r}".encode()
         ).hexdigest()

@@ -54,6 +54,12 @@ class TabulatedMarket(Market):
 
         Args:
             capacity: the largest volume that may be offered, in (0, 1].
+
+        Returns:
+            A copy or, if the capacity is the same, this market itself.
+
+        Raises:
+            ValueError: the capacity is not in (0, 1].
         """
         is_same = valid_capacity(capacity) == self.capacity
         return self if is_same else super().with_capacity(capacity)
@@ -63,6 +69,10 @@ class TabulatedMarket(Market):
 
         Args:
             path: the file to write, or to replace.
+
+        Raises:
+            OSError: the file cannot be written.
+            ValueError: it would be larger than 100 MB.
         """
         terms = {"capacity": self.capacity, "v_max": self.v_max, "value_range": self.value_range}
         instance_file.write(path, self.kind, self._file_version, terms | self._entries())
@@ -73,6 +83,13 @@ class TabulatedMarket(Market):
 
         Args:
             path: a file that ``save`` or ``contassort fit`` wrote, of up to 100 MB.
+
+        Returns:
+            A market of the file's kind.
+
+        Raises:
+            OSError: the file cannot be read.
+            ValueError: it is no instance file, is too large, or comes from a later release.
         """
 
         def build(kind: str, entries: Entries) -> TabulatedMarket:

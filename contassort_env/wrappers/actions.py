@@ -25,6 +25,13 @@ def threshold_actions(env: AnyEnv) -> AnyEnv:
 
     Args:
         env: a single or a vector env, on the line.
+
+    Returns:
+        The env inside the wrapper: single or vectorised, as it was.
+
+    Raises:
+        TypeError: the env's actions have already been transformed.
+        ValueError: the market is a cube.
     """
     return _with_actions(env, "threshold_actions")
 
@@ -35,6 +42,13 @@ def score_actions(env: AnyEnv, bins: int = 10) -> AnyEnv:
     Args:
         env: a single or a vector env.
         bins: how many equal bins; in a cube, along each axis.
+
+    Returns:
+        The env inside the wrapper: single or vectorised, as it was.
+
+    Raises:
+        TypeError: the env's actions have already been transformed.
+        ValueError: there are more bins than the env's ``max_intervals`` or ``cells`` can hold.
     """
     return _with_actions(env, "score_actions", bins=whole_number("bins", bins))
 
@@ -45,6 +59,13 @@ def switch_actions(env: AnyEnv, bins: int = 10) -> AnyEnv:
     Args:
         env: a single or a vector env, on the line.
         bins: how many equal bins.
+
+    Returns:
+        The env inside the wrapper: single or vectorised, as it was.
+
+    Raises:
+        TypeError: the env's actions have already been transformed.
+        ValueError: the market is a cube, or the bins need a larger ``max_intervals``.
     """
     return _with_actions(env, "switch_actions", bins=whole_number("bins", bins))
 
@@ -56,6 +77,14 @@ def menu_actions(env: AnyEnv, menu: int | Sequence[Assortment] = 20) -> AnyEnv:
         env: a single or a vector env, on the line.
         menu: the assortments. A number stands for that many evenly spaced intervals: as wide as the
             capacity or, without one, reaching to 1.
+
+    Returns:
+        The env inside the wrapper: single or vectorised, as it was.
+
+    Raises:
+        TypeError: the env's actions have already been transformed.
+        ValueError: the market is a cube, the menu is empty or has over 8,192 offers, or one needs a
+            larger ``max_intervals``.
     """
     if isinstance(menu, Iterable):
         listed = map(as_assortment, at_most("offers on a menu", menu, MAX_BINS))

@@ -20,6 +20,12 @@ def without_context(env: AnyEnv) -> AnyEnv:
 
     Args:
         env: a single or a vector env, whose observations are still its own.
+
+    Returns:
+        The env inside the wrapper: single or vectorised, as it was.
+
+    Raises:
+        TypeError: the env's observations have already been transformed.
     """
     wrapper: Any = _VectorBlind if isinstance(env, VectorEnv) else _Blind
     return wrapper(env)

@@ -34,6 +34,12 @@ def periods(env: AnyEnv, length: int = 100, growth: float = 0.0) -> AnyEnv:
             such steps that are long enough.
         length: the least number of customers in a period.
         growth: the least share of the customers so far.
+
+    Returns:
+        The env inside the wrapper: single or vectorised, as it was.
+
+    Raises:
+        ValueError: ``length`` is no whole number of at least 1, or ``growth`` is negative.
     """
     wrapper: Any = _VectorPeriods if isinstance(env, VectorEnv) else _Periods
     return wrapper(env, length, growth)

@@ -35,6 +35,13 @@ def summary_observations(env: AnyEnv, bins: int = 10) -> AnyEnv:
     Args:
         env: a single or a vector env on the line, whose observations are still its own.
         bins: how many equal bins.
+
+    Returns:
+        The env inside the wrapper: single or vectorised, as it was.
+
+    Raises:
+        TypeError: the env's observations have already been transformed.
+        ValueError: the market is a cube, or ``bins`` is outside its limits.
     """
     return _with_view(env, bins, "summary_observations")
 
@@ -45,6 +52,13 @@ def channel_observations(env: AnyEnv, bins: int = 48) -> AnyEnv:
     Args:
         env: a single or a vector env on the line, whose observations are still its own.
         bins: how many equal bins.
+
+    Returns:
+        The env inside the wrapper: single or vectorised, as it was.
+
+    Raises:
+        TypeError: the env's observations have already been transformed.
+        ValueError: the market is a cube, or ``bins`` is outside its limits.
     """
     return _with_view(env, bins, "channel_observations")
 

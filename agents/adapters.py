@@ -41,7 +41,7 @@ class ContextAdapter:
             _is_required, (self._in_act, self._in_update)
         )
         self.is_direct = not (problem.features or self.needs_context or self._update_needs_it)
-        self._latest, self._unanswered, self._problem = NO_CONTEXT, 0, problem
+        self._latest, self._unanswered, self.problem = NO_CONTEXT, 0, problem
 
     def act(self, context: Floats32) -> Action:
         """The agent's offer. ``context`` is empty if there is none."""
@@ -67,7 +67,7 @@ class ContextAdapter:
         if context is None and self._unanswered == 1:
             context = self._latest
         self._unanswered = max(self._unanswered - 1, 0)
-        if self._in_act is None and self._problem.was_sold_out(observation):
+        if self._in_act is None and self.problem.was_sold_out(observation):
             return
         seen = observation[: self._blind] if self._in_act is None else observation
         if self._update_needs_it or (self._in_update and context is not None and len(context)):

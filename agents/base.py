@@ -56,12 +56,13 @@ class Agent(ABC):
             make. ``paced`` refuses an agent that sets it to false.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
     """
 
     revision: ClassVar[int] = 1
     cells_wanted: int | None = None
     learns_from_any_offer: bool = True
+    _set_by_start: ClassVar[str] = "rng"  # an attribute that shows that our own start has run
 
     def __init__(self, problem: Problem, seed: Seed = None) -> None:
         if not isinstance(problem, Problem):
@@ -76,15 +77,20 @@ class Agent(ABC):
 
         Args:
             seed: a new one; by default the last one given.
+
+        Raises:
+            TypeError: the base class needs ``super().start()``, and ``start`` did not call it.
         """
         if seed is not None:
             self._seed = seed
         self.rng = np.random.default_rng(self._seed)
         self._learners = []
         self.start()
+        if not hasattr(self, self._set_by_start) and (is_ours(self.act) or is_ours(self.update)):
+            raise TypeError(f"{type(self).__name__}.start must call super().start()")
 
     def start(self) -> None:  # noqa: B027
-        """Set up the state before the first customer."""
+        """Set up the state before the first customer. Begin yours with ``super().start()``."""
 
     @abstractmethod
     def act(self) -> Floats32:

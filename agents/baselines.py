@@ -19,7 +19,7 @@ class Random(Agent):
         seed: for the draws.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
     """
 
     def act(self) -> Floats32:
@@ -54,7 +54,7 @@ class Oracle(Agent):
         seed: not used.
 
     Raises:
-        TypeError: ``env`` is no single env of ours.
+        TypeError: ``env`` is not a single env of ours.
         UnsuitableProblem: an optimum has more intervals than the env's ``max_intervals``.
     """
 

@@ -33,8 +33,10 @@ class BatchAgent(Agent):
         seed: for ``self.rng``.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
     """
+
+    _set_by_start = "_history"
 
     if TYPE_CHECKING:  # with or without a context
         plan_offer: Callable[..., Plan]
@@ -48,6 +50,7 @@ class BatchAgent(Agent):
             subclass may take a second parameter, ``context``: the next customer's features. Each
             type then has a standing offer of its own, and a hold counts customers of all types.
             With limited stock there is one offer, and the context is the stock and the time left.
+            In a market with neither types nor stock, the context is an empty array.
 
             Args:
                 history: has ``customers``, and ``counts(bins, context=None)`` for the sales and
@@ -58,7 +61,7 @@ class BatchAgent(Agent):
             """
 
     def start(self) -> None:
-        """Begin with no customers."""
+        """Begin with no customers. A subclass's ``start`` must call this first."""
         parameter = named_context(self.plan_offer)
         self._plans_by_type = parameter is not None
         self._needs_context = parameter is not None and parameter.default is Parameter.empty
@@ -79,7 +82,7 @@ class BatchAgent(Agent):
             A point of the action space.
 
         Raises:
-            TypeError: ``plan_offer`` returned no pair.
+            TypeError: ``plan_offer`` did not return a pair.
             ValueError: its offer or its number of customers is not valid, or the context is missing
                 or unknown.
         """

@@ -67,12 +67,13 @@ class Copies(Agent):
         reward: float,
         context: ArrayLike | None,
     ) -> None:
-        if self.problem.stock is None:
-            copy.update(
-                action, observation, reward, None if context is None else self._for_copy(context)
-            )
-        elif not self.problem.was_sold_out(observation):
-            copy.update(action, observation[:2], reward)
+        if self.problem.was_sold_out(observation):
+            return
+        if self.problem.features and not copy.problem.features:
+            observation = observation[: 1 + self.problem.dimensions]
+        copy.update(
+            action, observation, reward, None if context is None else self._for_copy(context)
+        )
 
     def _fork(self) -> Agent:
         twin: Any = super()._fork()
@@ -96,7 +97,7 @@ class Grouped(Copies):
         **parameters: the agent's.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         ValueError: the agent or a parameter is unknown, or it cannot serve the problem.
     """
 
@@ -162,16 +163,16 @@ class Grouped(Copies):
             context: the features that ``action`` answered, for late, shuffled or pooled feedback.
         """
         group = 0 if len(self._copies) == 1 else self._types.answered(action, observation, context)
-        if group is not None and not self.problem.was_sold_out(observation):
-            purchase = observation[: 1 + self.problem.dimensions]
-            self._copies[group].update(action, purchase, reward)
+        if group is not None:
+            self._tell(self._copies[group], action, observation, reward, None)
 
 
 class Restarting(Copies):
-    """An agent that is replaced by a fresh one at fixed times (Besbes, Gur and Zeevi, 2014).
+    """An agent that is replaced by a fresh one at fixed times.
 
-    Each is told a horizon of ``every``, and that v does not change. It is shown any context,
-    but no stock.
+    Besbes, Gur and Zeevi (2014) restart Exp3 so; their regret bound is for that agent alone. Each
+    copy is told a horizon of ``every``, and that v does not change. It is shown any context, but no
+    stock.
 
     Args:
         problem: what the seller knows in advance.
@@ -181,7 +182,7 @@ class Restarting(Copies):
         **parameters: the agent's.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         ValueError: the agent or a parameter is unknown, or it cannot serve the problem.
     """
 

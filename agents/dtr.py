@@ -40,9 +40,9 @@ class DTR(BinnedAgent):
         bins: N; by default ⌊max(v_max, 2)·T^(1/3)⌋, as for DUCB.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         UnsuitableProblem: the capacity is below 1, or the bins do not fit the env.
-        ValueError: ``bins`` is no whole number from 1 to 8,192.
+        ValueError: ``bins`` is not a whole number from 1 to 8,192.
     """
 
     learns_from_any_offer = False

@@ -25,10 +25,10 @@ class DTS(EpochAgent):
         bins: N; by default ⌊max(v_max, 1/c + 1)·T^(1/3)⌋, as for DUCB.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
             ``max_intervals`` or ``cells``.
-        ValueError: ``bins`` is no whole number from 1 to 8,192.
+        ValueError: ``bins`` is not a whole number from 1 to 8,192.
     """
 
     def start(self) -> None:

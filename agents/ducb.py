@@ -51,7 +51,7 @@ class DUCB(EpochAgent):
         exploration: the constant 48.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
             ``max_intervals`` or ``cells``.
         ValueError: ``bins`` is outside its limits, or ``exploration`` is not positive.
@@ -99,10 +99,10 @@ class ADUCB(DUCB):
         bins: N; the default is DUCB's.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
             ``max_intervals`` or ``cells``.
-        ValueError: ``bins`` is no whole number from 1 to 8,192.
+        ValueError: ``bins`` is not a whole number from 1 to 8,192.
     """
 
     def __init__(self, problem: Problem, seed: Seed = None, bins: int | None = None) -> None:

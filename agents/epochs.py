@@ -48,14 +48,16 @@ class EpochAgent(BinnedAgent):
             an axis, and arrays have an entry for each of the N^d bins, in C order.
 
     Attributes:
-        bins: N.
+        bins: N, as given or by default.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
             ``max_intervals`` or ``cells``.
-        ValueError: ``bins`` is no whole number from 1 to 8,192.
+        ValueError: ``bins`` is not a whole number from 1 to 8,192.
     """
+
+    _set_by_start = "_sales"
 
     @abstractmethod
     def bin_weights(self, sales: Floats, epochs: Floats) -> ArrayLike:
@@ -80,7 +82,7 @@ class EpochAgent(BinnedAgent):
         return self._offered > 0
 
     def start(self) -> None:
-        """Begin with no sales and no epochs.
+        """Begin with no sales and no epochs. A subclass's ``start`` must call this first.
 
         Raises:
             UnsuitableProblem: the bins do not fit the capacity, their limit, or the env's
@@ -101,7 +103,7 @@ class EpochAgent(BinnedAgent):
             A point of the action space.
 
         Raises:
-            ValueError: ``bin_weights`` gave no finite, non-negative number for each bin.
+            ValueError: ``bin_weights`` did not give a finite, non-negative number for each bin.
         """
         if self._stale:
             self._begin_epoch()

@@ -31,10 +31,10 @@ class Paced(Copies):
         **parameters: the agent's.
 
     Attributes:
-        threshold: y.
+        threshold: the present y.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         UnsuitableProblem: the agent is refused, or cannot serve the problem.
         ValueError: the agent or a parameter is unknown.
     """

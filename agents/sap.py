@@ -29,7 +29,7 @@ class SAP(Agent):
         threshold: ρ_t.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         UnsuitableProblem: the capacity is below 1, or a level set of w has too many intervals.
         ValueError: α is not positive, β is negative, or a parameter is not finite.
     """

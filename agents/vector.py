@@ -70,7 +70,7 @@ class Sellers:
             contexts: a row for each env, for sellers that take one; by default what the envs show.
 
         Returns:
-            A row for each env: a point of the vector env's action space.
+            A row for each env, as a point of the vector env's action space.
 
         Raises:
             ValueError: ``contexts`` has the wrong shape, or a seller cannot serve a new market.
@@ -189,7 +189,7 @@ def make_vec(
         The ``Sellers``, with ``act``, ``update`` and ``reset``.
 
     Raises:
-        TypeError: ``envs`` is no vector env, or its wrappers change what actions or observations
+        TypeError: ``envs`` is not a vector env, or its wrappers change what actions or observations
             mean.
         ValueError: the name or a parameter is unknown, or the agent cannot serve these envs.
     """

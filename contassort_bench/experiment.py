@@ -85,7 +85,7 @@ class Experiment:
 
         Raises:
             OSError: the file cannot be read.
-            ValueError: it is no valid experiment; the message names the key.
+            ValueError: it is not a valid experiment; the message names the key.
         """
         text = decode(read_bytes(path, max_megabytes=1), path)
         try:

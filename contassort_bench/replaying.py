@@ -62,10 +62,8 @@ def _customers(pairing: Pairing, run: int) -> pd.DataFrame:
     schedule = episode_of(env).prepared.schedule
     labels = pd.DataFrame(map(schedule.label, range(len(schedule.demands))))
     table = labels.iloc[transcript.states[: entry.horizon]].reset_index(drop=True).join(table)
-    for name, left in schedule.levels(
-        (table.purchased.cumsum() - table.purchased).to_numpy()
-    ).items():
-        table.insert(0, name, left)
+    if schedule.stock is not None:
+        table.insert(0, "stock", schedule.stock - table.purchased.cumsum() + table.purchased)
     table.insert(0, "customer", np.arange(1, entry.horizon + 1))
     for name in ("horizon", "capacity", "instance", "agent"):
         table.insert(0, name, getattr(entry, name))

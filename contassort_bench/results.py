@@ -47,7 +47,7 @@ class Results:
 
     @cached_property
     def runs(self) -> pd.DataFrame:
-        """One row a run: its cumulative regret, realised revenue and seconds taken."""
+        """One row a run, with its cumulative regret, realised revenue and seconds taken."""
         rows = [
             (
                 item.entry.agent,
@@ -77,8 +77,8 @@ class Results:
         Each parameter that varies among agents of one kind, as in a sweep, has a column.
 
         Returns:
-            A row for each condition and agent: ``instance``, ``capacity``, ``horizon``, ``agent``,
-            ``runs``, ``regret``, ``se``, ``low``, ``high`` and ``p95``.
+            A row for each ``instance``, ``capacity``, ``horizon`` and ``agent``, with ``runs``,
+            ``regret``, ``se``, ``low``, ``high`` and ``p95``.
         """
         finished, rows = [item for item in self._stored if item.records], []
         for item in finished:
@@ -117,19 +117,16 @@ class Results:
             A row for each condition, agent and checkpoint, with ``customers``, ``regret``, ``se``,
             ``low`` and ``high``.
         """
-        rows, levels = [], list[dict[str, float]]()
+        rows, stock = [], list[float]()
         for item in self._stored:
             if curves := [record["curve"] for record in item.records]:
-                entry, kept = item.entry, [record.get("levels", {}) for record in item.records]
-                means = {name: np.mean([run[name] for run in kept], axis=0) for name in kept[0]}
-                for i, point in enumerate(
-                    zip(entry.checkpoints, *_mean_columns(curves), strict=True)
-                ):
-                    rows.append((*entry.condition, entry.agent, *point))
-                    levels.append({name: mean[i] for name, mean in means.items()})
+                entry = item.entry
+                points = zip(entry.checkpoints, *_mean_columns(curves), strict=True)
+                rows += [(*entry.condition, entry.agent, *point) for point in points]
+                stock.extend(np.mean(item.stock_left or [np.nan * curves[0]], axis=0))
         columns = [*CONDITION, "agent", "customers", "regret", "se", "low", "high"]
         table = pd.DataFrame(rows, columns=columns)
-        return table.join(pd.DataFrame(levels)) if any(levels) else table
+        return table if np.isnan(stock).all() else table.assign(stock=stock)
 
     def growth(self) -> pd.DataFrame:
         """The slope b of R = a + b·log T, and the exponent b of R = a·T^b.

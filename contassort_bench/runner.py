@@ -56,7 +56,7 @@ def run(
             work.
         TypeError: an instance is neither a name, a market, a path nor a family.
         OSError: ``out`` cannot be written, a worker died, or the scheduler cannot be reached.
-        ImportError: an extra is missing, or a worker has another contassort.
+        ImportError: an agent's file or an extra cannot be imported, or a worker has other code.
     """
     specs = read_specs([experiment] if isinstance(experiment, Experiment) else experiment)
     results, plan = carry_out(specs, folder := ResultFolder(out), jobs, scheduler, progress)

@@ -48,7 +48,7 @@ def speed(rounds: int = 9, reproduction: bool = True) -> pd.DataFrame:
         ``cartpole_steps_per_second`` and their ``ratio``.
 
     Raises:
-        ValueError: ``rounds`` is no whole number from 1 to 1,000.
+        ValueError: ``rounds`` is not a whole number from 1 to 1,000.
         OSError: no temporary folder can be written, or a worker died.
     """
     rounds = whole_number("rounds", rounds, high=1000)
@@ -129,7 +129,7 @@ def _agent_play(name: str, env: Any) -> float:
 def _vector_play(envs: Any) -> float:
     envs.reset(seed=0)
     sellers = agents.make_vec("sap", envs, seed=0)
-    sellers.act()  # seats the sellers, once an episode
+    sellers.act()  # makes the sellers, once an episode
     began = time.perf_counter()
     for _ in range(_VECTOR_STEPS):
         actions = sellers.act()

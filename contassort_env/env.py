@@ -52,9 +52,10 @@ class ContinuousAssortmentEnv(gym.Env[Floats32, Any]):
         cells: in a cube, how many an axis; 32 by default.
 
     Raises:
-        ValueError: a name is unknown, a file is no instance file, or an argument is outside its
+        ValueError: a name is unknown, a file is not an instance file, or an argument is outside its
             limits.
         TypeError: ``instance`` is of none of those kinds, or a family returns no market.
+        OSError: an instance file cannot be read.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": 10}  # noqa: RUF012

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .numerics.compiled import Floats, Floats32, Integers, inline_kernel
+from .numerics.compiled import Floats, Floats32, inline_kernel
 from .numerics.functions import Vectorised
 from .optimum import Optimum
 from .spaces import ActionMap, Offer, OfferSpace
@@ -240,10 +240,6 @@ class Schedule(ABC):
     def demand(self, state: int, customer: int, sales: int) -> Demand:
         """The demand that such a customer meets, whose optimum is the best offer to them."""
         return self.demands[state]
-
-    def levels(self, sales: Integers) -> dict[str, Integers]:
-        """What sales use up, by name: how much is left after each of these numbers of them."""
-        return {}
 
 
 class FixedSchedule(Schedule):

@@ -44,7 +44,7 @@ class Market(ABC):
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
 
     Raises:
-        TypeError: ``revenue`` is no function.
+        TypeError: ``revenue`` is not a function.
         ValueError: w is not finite, or another argument is outside its limits.
     """
 
@@ -129,7 +129,7 @@ class Market(ABC):
             A copy; this market is unchanged.
 
         Raises:
-            ValueError: the range is no pair of finite numbers from low to high.
+            ValueError: the range is not a pair of finite numbers from low to high.
         """
         other = self._copy()
         vars(other)["value_range"] = valid_range(value_range)

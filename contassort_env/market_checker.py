@@ -27,18 +27,19 @@ def check_market(
 
     ``optimum`` must fit the capacity, earn what it says, and be beaten by no offer, random or
     nearby. ``choose`` must buy within the offer, repeat itself for the same generator, and earn
-    ``expected_revenue`` within sampling error. Passing proves none of this for all offers.
+    ``expected_revenue`` within sampling error. A market that passes gets no
+    message, and passing proves none of this for all offers.
 
     Args:
         market: a market on [0, 1], or anything else that ``instance=`` takes. Of a family, one
-            draw is checked; of a market with state, up to three states.
+            draw is checked; of one with types or stages, up to three of those.
         offers: how many ``choose`` is tried on. The optimum is compared with 50 times as many.
         customers: how many meet each of them. Four times as many find a fault half as large.
         seed: for the offers and the customers.
 
     Raises:
         ValueError: the market is at fault. The message names the method and the offer.
-        TypeError: ``market`` is no market, or its ``optimum`` returns no ``Optimum``.
+        TypeError: ``market`` is not a market, or its ``optimum`` returns no ``Optimum``.
     """
     offers = whole_number("offers", offers, high=_MAX_OFFERS)
     customers = whole_number("customers", customers, low=2, high=_MAX_CUSTOMERS)

@@ -28,7 +28,7 @@ def draw_market(
         purchases: the products to mark.
 
     Raises:
-        TypeError: ``instance`` is no market.
+        TypeError: ``instance`` is not a market.
         ValueError: purchases are given for a market with several types or stages.
     """
     if not isinstance(instance, Market):

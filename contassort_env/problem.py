@@ -46,7 +46,7 @@ class Problem:
 
     @property
     def features(self) -> int:
-        """How many numbers of context end each observation: a type's, or stock and time left."""
+        """The length of a context, which is a type's features, or the stock and the time left."""
         if self.stock is not None:
             return 2
         return 0 if self.contexts is None else self.contexts.shape[1]
@@ -62,18 +62,19 @@ class Problem:
         traits = {"cube": self.dimensions > 1, "contextual": self.features, "drifting": self.drifts}
         return next(filter(traits.get, traits), "plain")
 
-    def was_sold_out(self, observation: Floats32) -> bool:
+    def was_sold_out(self, observation: Floats32) -> bool | Booleans:
         """Whether a customer came after the stock ran out, and so says nothing about v.
 
         Args:
-            observation: the one that ``step`` returned for that customer.
+            observation: the one that ``step`` returned for that customer, or a row for each env.
 
         Returns:
             True if so; always false without a stock, or if the observation does not show it.
         """
-        if self.stock is None or len(observation) != 4:
+        if self.stock is None or np.shape(observation)[-1] != 4:
             return False
-        return not (observation[0] or observation[2])
+        purchased, _, stock, _ = np.transpose(observation)
+        return (purchased == 0) & (stock == 0)
 
     def level_action(self, level: float) -> Floats32:
         """The action for a level set of w, many times faster than encoding it.
@@ -82,7 +83,7 @@ class Problem:
             level: the least revenue on offer. In a cube, a cell counts by its mean.
 
         Returns:
-            The point of the action space that offers {x : w(x) ≥ level}.
+            The point of the action space that offers every x with w(x) ≥ level.
 
         Raises:
             ValueError: the level is NaN, or the set has more than ``max_intervals``.
@@ -100,7 +101,7 @@ class Problem:
             A boolean for each bin, which ``action_space.encode_bins`` takes.
 
         Raises:
-            ValueError: the weights are no finite, non-negative numbers for a grid of bins.
+            ValueError: the weights are not finite, non-negative numbers for a grid of bins.
         """
         v = np.array(in_own_order(at_most("weights", weights, MAX_CELLS)), dtype=np.float64)
         if not (np.isfinite(v) & (v >= 0)).all():

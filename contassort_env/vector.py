@@ -47,9 +47,10 @@ class ContinuousAssortmentVectorEnv(VectorEnv):
         cells: in a cube, how many an axis; 32 by default.
 
     Raises:
-        ValueError: a name is unknown, a file is no instance file, or an argument is outside its
+        ValueError: a name is unknown, a file is not an instance file, or an argument is outside its
             limits.
         TypeError: ``instance`` is of none of those kinds, or a family returns no market.
+        OSError: an instance file cannot be read.
     """
 
     metadata = ContinuousAssortmentEnv.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}

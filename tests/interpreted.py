@@ -23,11 +23,11 @@ def regrets(names, instances, capacity, horizon=30):
 
 def sellers(name):
     envs = gym.make_vec(IDS[0], 2, instance="moving-peak(contexts=2)", horizon=20)
-    crew = agents.make_vec(name, envs, seed=0)
+    sellers = agents.make_vec(name, envs, seed=0)
     envs.reset(seed=0)
     for _ in range(20):
-        observations, rewards, _, truncated, info = envs.step(actions := crew.act())
-        crew.update(actions, observations, rewards, truncated)
+        observations, rewards, _, truncated, info = envs.step(actions := sellers.act())
+        sellers.update(actions, observations, rewards, truncated)
     return info["cumulative_regret"].tolist()
 
 

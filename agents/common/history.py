@@ -63,26 +63,20 @@ class Table:
 class SalesHistory:
     """What a ``BatchAgent`` has been told so far.
 
-    Customers fall into *rows*: one for each type and a last for those of unknown type, or one for
-    each period of time, or else just one.
-
-    Args:
-        problem: the market's.
-        keeps_log: whether to remember each sale and offer. If not, memory is bounded, but every
-            table must first be asked for before any customer comes.
-
     Attributes:
         customers: how many there have been.
         non_buyers: how many of them bought nothing.
-        customers_by_row: how many in each row.
-        last_sale: the last customer's offer, if they bought; else None.
     """
+
+    # For our own agents, customers fall into *rows*: one for each type and a last for those of
+    # unknown type, or one for each period of time, or else just one. Without `keeps_log`, memory is
+    # bounded, but every table must first be asked for before any customer comes.
 
     def __init__(self, problem: Problem, keeps_log: bool = True) -> None:
         self._problem, self._keeps_log, self._types = problem, keeps_log, CustomerTypes(problem)
         self.customers = self.non_buyers = self._periods = 0
         self.customers_by_row = [0] * (1 if problem.contexts is None else len(problem.contexts) + 1)
-        self.last_sale: Assortment | Region | None = None
+        self.last_sale: Assortment | Region | None = None  # the offer, if the last customer bought
         self._tables: dict[tuple[int, bool], Table] = {}
         # Offers join the tables only when those are read, so that blocks round as single steps do.
         self._open: dict[tuple[int, bytes], _Showing] = {}
@@ -97,7 +91,8 @@ class SalesHistory:
         Args:
             bins: how many equal bins. In a cube it counts along an axis, and the arrays are flat,
                 in C order.
-            context: count only the customers of the type that has these features.
+            context: count only the customers of the type that has these features. In a market
+                without types, as with limited stock, all customers are of one.
 
         Returns:
             Two new arrays, sales and refusals, with an entry for each bin.

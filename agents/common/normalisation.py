@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from contassort_env.internal.envs import VIEWS, Recipe
+from contassort_env.internal.envs import VIEWS, WrapperChain
 
 LOST = "the model was trained under VecNormalize, but sees raw observations here"
 
@@ -29,6 +29,6 @@ def was_normalised(model: object, last_observation: ArrayLike | None = None) -> 
         return False
     if ((seen < space.low.min()) | (seen > space.high.max())).any():
         return True
-    recipe = Recipe.named_by(model)
-    starts_with_flag = recipe is not None and recipe.wrappers.keys().isdisjoint(VIEWS)
+    chain = WrapperChain.named_by(model)
+    starts_with_flag = chain is not None and chain.wrappers.keys().isdisjoint(VIEWS)
     return starts_with_flag and not np.isin(seen.ravel()[:: space.low.size], (0, 1)).all()

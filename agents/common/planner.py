@@ -48,7 +48,7 @@ class Planner(ABC):
         If that optimum sells to more than the ``affordable`` share of customers, ρ is raised by the
         shadow price at which it would not.
         """
-        v, hoped = self._interpolated(estimate), self._interpolated(optimistic)
+        v, upper = self._interpolated(estimate), self._interpolated(optimistic)
         self._rho = dinkelbach(
             lambda rho: self._best(v, rho),
             lambda offer: self._revenue(estimate, v, offer),
@@ -56,7 +56,7 @@ class Planner(ABC):
             self._tolerance,
         ).revenue
         threshold = self._rho if affordable >= 1 else self._threshold(estimate, v, affordable)
-        offer = self._within_limits(self._best(hoped, threshold), optimistic, threshold)
+        offer = self._within_limits(self._best(upper, threshold), optimistic, threshold)
         # Without a binding capacity nothing is explored, and any gap is the tolerance.
         explores = self._is_full(offer) and threshold == self._rho
         gap = self._rho - self._revenue(estimate, v, offer) if explores else 0.0
@@ -64,7 +64,7 @@ class Planner(ABC):
 
     def _threshold(self, estimate: Floats, v: Floats, affordable: float) -> float:
         """The θ ≥ ρ at which the best offer's sales come nearest to that share, but not to 0."""
-        raise NotImplementedError
+        raise NotImplementedError("only markets on the line have a stock")
 
     @abstractmethod
     def _interpolated(self, values: Floats) -> Floats:

@@ -78,7 +78,7 @@ class _Compiled(BatchedAgents):
         super().__init__(size, space)
         self._policy = next(kind for kind in FORMS if isinstance(example, kind))
         self._states: State = self._form.load(example, size=size)
-        self.actions, self._has_stock = self._states.action, example.problem.stock is not None
+        self.actions, self._problem = self._states.action, example.problem
         self._rewards, self._steps = RewardCheck(type(example).__name__), 0
 
     @property
@@ -103,8 +103,7 @@ class _Compiled(BatchedAgents):
         active: Booleans,
         contexts: Floats32 | None,
     ) -> None:
-        if self._has_stock and observations.shape[1] == 4:  # Problem.was_sold_out, for all at once
-            active = active & observations[:, [0, 2]].any(axis=1)
+        active = active & np.logical_not(self._problem.was_sold_out(observations))
         own = self._own(played, active) & ~self._states.stale
         self._steps += 1
         if self._form.reads_rewards and own[i := self._steps % len(own)]:

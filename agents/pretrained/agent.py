@@ -12,7 +12,7 @@ from ..common.holds import LineHolds
 from ..common.planner import planner_for
 from .network import BINS, features, log_quantiles, numpy_layer, shipped_weights, tilted_mean
 
-# Chosen on the training family; docs/pretrained.md says how.
+# Chosen on the training family; docs/agents/pretrained.md says how.
 _OPTIMISM, _OPTIMISM_DECLINE, _FADING, _SPREAD = 1.6, 0.3, 1.5, 1.2
 _TRUSTED_SALES = 300
 _LAST_OPTIMISM, _BONUS, _BONUS_GROWTH = -0.4, 0.9, 0.5
@@ -31,7 +31,7 @@ class Pretrained(BatchAgent):
         seed: not used, since it draws nothing.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
         UnsuitableProblem: the market is a cube.
     """
 
@@ -55,7 +55,7 @@ class Pretrained(BatchAgent):
             A point of the action space.
 
         Raises:
-            TypeError: a subclass's ``plan_offer`` returned no pair.
+            TypeError: a subclass's ``plan_offer`` did not return a pair.
             ValueError: its offer or its number of customers is not valid.
         """
         return super().act()

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from contassort_env import Problem
-from contassort_env.internal.envs import ACTION_MAPS, VIEWS, PeriodLengths, Recipe, action_map
+from contassort_env.internal.envs import ACTION_MAPS, VIEWS, PeriodLengths, WrapperChain, action_map
 from contassort_env.internal.estimation import Counts, count_customers
 from contassort_env.internal.markets import NO_PURCHASE, domain_of
 from contassort_env.internal.numerics import Floats32
@@ -16,10 +16,10 @@ from ..common.feedback import product_in
 class ObservationAdapter:
     """Says when the policy must choose, what it sees then, and what its choice offers."""
 
-    def __init__(self, recipe: Recipe, problem: Problem) -> None:
+    def __init__(self, chain: WrapperChain, problem: Problem) -> None:
         self._problem, self._mapping, self._view = problem, None, None
-        self._lengths = PeriodLengths(**recipe.wrappers.get("periods", {"length": 1, "growth": 0}))
-        for name, arguments in recipe.wrappers.items():
+        self._lengths = PeriodLengths(**chain.wrappers.get("periods", {"length": 1, "growth": 0}))
+        for name, arguments in chain.wrappers.items():
             if name in ACTION_MAPS:
                 self._mapping = action_map(name, problem.action_space, **arguments)
             elif name in VIEWS:

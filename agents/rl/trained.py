@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from contassort_env import Assortment, CellScores, IntervalUnion, Problem
-from contassort_env.internal.envs import Recipe
+from contassort_env.internal.envs import WrapperChain
 from contassort_env.internal.markets import TooFewIntervals
 from contassort_env.internal.numerics import Floats32
 
@@ -45,29 +45,29 @@ class Trained(TorchAgent):
         path = model if isinstance(model, str | PathLike) else None
         self._policy, normalised = _from_object(model) if path is None else read_policy(path)
         self._deterministic = deterministic
-        self._recipe, doubts = _recipe(self._policy, menu, path or "model.zip")
+        self._chain, doubts = _chain(self._policy, menu, path or "model.zip")
         if normalised:
             doubts.append(LOST)
         elif path and (beside := _statistics_beside(Path(path))):
             doubts.append(f"{beside} lies beside the model, but no normalisation is applied")
         super().__init__(problem, seed)
         if doubts:
-            advice = policy_advice(path or "model.zip", str(self._recipe))
+            advice = policy_advice(path or "model.zip", str(self._chain))
             warnings.warn(f"{'; '.join(doubts)}. {advice}", AssumptionWarning, stacklevel=2)
-        for doubt in self._recipe.doubts(self._policy.action_space, problem.capacity):
+        for doubt in self._chain.doubts(self._policy.action_space, problem.capacity):
             warnings.warn(doubt, AssumptionWarning, stacklevel=2)
 
     def start(self) -> None:
         """Rebuild the model's wrappers, and clear its memory."""
         space, own = self._policy.action_space, self.problem.action_space
-        if misfit := self._recipe.misfit(space, self.problem.dimensions):
+        if misfit := self._chain.misfit(space, self.problem.dimensions):
             raise UnsuitableProblem(misfit)
         if isinstance(space, IntervalUnion):
             self._require_intervals(space.max_intervals)
         elif isinstance(space, CellScores) and space.shape != own.shape:
             self._require_cells(space.cells)
         try:
-            self._adapter = ObservationAdapter(self._recipe, self.problem)
+            self._adapter = ObservationAdapter(self._chain, self.problem)
         except TooFewIntervals as error:
             self._require_intervals(error.intervals_needed)
         self._features = self._adapter.features_in(self._policy.observation_space)
@@ -123,22 +123,22 @@ def _from_object(model: Any) -> tuple[Any, bool]:
     return policy, was_normalised(model)
 
 
-def _recipe(
+def _chain(
     policy: Any, menu: Sequence[Assortment] | None, path: object
-) -> tuple[Recipe, list[str]]:
+) -> tuple[WrapperChain, list[str]]:
     doubts = []
-    if (recipe := Recipe.named_by(policy)) is None:
+    if (chain := WrapperChain.named_by(policy)) is None:
         try:
-            recipe = Recipe.assumed_for(policy)
+            chain = WrapperChain.assumed_for(policy)
         except ValueError as error:
             raise ValueError(f"{error}. {policy_advice(path)}") from None
-        what = recipe if recipe.wrappers else "the env without wrappers"
+        what = chain if chain.wrappers else "the env without wrappers"
         doubts.append(f"the model does not name its wrappers, so we assumed {what}")
-    if menu is not None and "menu_actions" in recipe.wrappers:
+    if menu is not None and "menu_actions" in chain.wrappers:
         if len(menu) != policy.action_space.n:
             raise ValueError(f"the model has {policy.action_space.n} actions, the menu {len(menu)}")
-        recipe = Recipe(recipe.wrappers | {"menu_actions": {"menu": menu}})
-    return recipe, doubts
+        chain = WrapperChain(chain.wrappers | {"menu_actions": {"menu": menu}})
+    return chain, doubts
 
 
 def _statistics_beside(path: Path) -> Path | None:

@@ -1,4 +1,4 @@
-"""The method in outline: history, posterior, optimism, plan, hold. See docs/smooth.md."""
+"""The method in outline: history, posterior, optimism, plan, hold. See docs/agents/smooth.md."""
 
 import copy
 from collections.abc import Callable
@@ -45,7 +45,7 @@ class Smooth(BatchAgent):
         seed: not used, since it draws nothing.
 
     Raises:
-        TypeError: ``problem`` is no ``Problem``.
+        TypeError: ``problem`` is not a ``Problem``.
     """
 
     revision = 3
@@ -84,11 +84,11 @@ class Smooth(BatchAgent):
             affordable, longest = pace(self.problem, context)
         if self._holds.is_fit_due(history, self._proposals):
             beliefs = model.fit(history)
-            self._estimate, self._hoped = beliefs.preference, optimistic(beliefs, t)
+            self._estimate, self._optimistic = beliefs.preference, optimistic(beliefs, t)
             self._proposals = {}
         if row not in self._proposals:
-            estimate, hoped = model.in_row(self._estimate, row), model.in_row(self._hoped, row)
-            self._proposals[row] = self._planner.plan(estimate, hoped, affordable)
+            estimate, upper = model.in_row(self._estimate, row), model.in_row(self._optimistic, row)
+            self._proposals[row] = self._planner.plan(estimate, upper, affordable)
         action, regret = self._proposals[row]
         return action, min(self._holds.length(t, regret), longest)
 

@@ -49,9 +49,8 @@ class FieldModel(Model):
     def __init__(self, coordinates: Floats, first: Iterable[Hypothesis]) -> None:
         self._average = ModelAverage(coordinates, self.bins, first)
 
-    def _fit(self, history: SalesHistory, rows: slice) -> Beliefs:
-        average, counts = self._average, self._counts(history)
-        each, weights, pooled = [], [], 0.0
+    def _fit(self, history: SalesHistory, counts: FieldCounts, rows: slice) -> Beliefs:
+        average, each, weights, pooled = self._average, [], [], 0.0
         with one_thread():
             average.fit(counts, history.customers, self._guesses(counts))
             for hypothesis, weight in zip(average.fields, average.weights, strict=True):
@@ -166,7 +165,7 @@ class TypeModel(RowModel):
 
     def fit(self, history: SalesHistory) -> Beliefs:
         shape, counts = (self._rows, self.bins), self._counts(history)
-        parts = [np.broadcast_to(part, shape).copy() for part in self._fit(history, _ALL)]
+        parts = [np.broadcast_to(part, shape).copy() for part in self._fit(history, counts, _ALL)]
         f = np.log(Beliefs(*parts).preference[counts.rows] / TYPICAL_PREFERENCE)
         rows = counts.rows[is_contradicted(counts, f)].tolist()
         self._own = {row: self._own.get(row) or line_posterior() for row in rows}
@@ -193,7 +192,7 @@ class TimeModel(RowModel):
     def fit(self, history: SalesHistory) -> Beliefs:
         self._first_row, table = history.row(), history.table(self.bins, by_row=True)
         rows = slice(self._first_row, self._first_row + 3 + max(self._rows // _FITS, 1))
-        following = self._fit(history, rows)
+        following = self._fit(history, self._counts(history), rows)
         ignoring = self._pooled_beliefs(history, table.refusals.sum(axis=0, keepdims=True))
         lags = self._forecasts.following_lags(
             table, rows, following.preference, ignoring.preference
@@ -236,7 +235,7 @@ class CubeModel(FieldModel):
         history.table(self.bins)
 
     def fit(self, history: SalesHistory) -> Beliefs:
-        return self._fit(history, _ALL)
+        return self._fit(history, self._counts(history), _ALL)
 
     def bands(self, history: SalesHistory, row: int, x: ArrayLike | None, level: float) -> Bands:
         d, (v, variance, *_) = self._dimensions, self.fit(history)

@@ -109,9 +109,9 @@ class Hypothesis(NamedTuple):
 
 def _coarse(counts: FieldCounts) -> tuple[Floats, Floats]:
     """Sales, and exposure to non-buyers, on a few cells."""
-    passes = counts.customers - counts.sales.sum(axis=1) + 0.5
-    both = np.array([counts.sales, counts.exposure * passes[:, None]])
-    sales, exposure = both.reshape(2, len(passes), COARSE_CELLS, -1).sum(axis=3)
+    non_buyers = counts.customers - counts.sales.sum(axis=1) + 0.5
+    both = np.array([counts.sales, counts.exposure * non_buyers[:, None]])
+    sales, exposure = both.reshape(2, len(non_buyers), COARSE_CELLS, -1).sum(axis=3)
     return sales, exposure
 
 

@@ -1,4 +1,4 @@
-"""The commands that simulate and report: run, report, reproduce and speed."""
+"""The commands that simulate and report: run, score, report, reproduce and speed."""
 
 import dataclasses
 import sys

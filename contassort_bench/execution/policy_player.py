@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium.wrappers import FrameStackObservation, TransformObservation
 
 from contassort_env import ContinuousAssortmentEnv
-from contassort_env.internal.envs import Recipe, episode_of, layers
+from contassort_env.internal.envs import WrapperChain, episode_of, layers
 from contassort_env.internal.markets import TooFewIntervals, domain_of
 from contassort_env.wrappers import without_context
 
@@ -32,7 +32,7 @@ class PolicyPlayer:
 
     def __init__(self, policy: Policy, market: ContinuousAssortmentEnv, seed: int) -> None:
         self._policy, self._market, self._seed = policy, market, seed
-        model, named = policy.model, Recipe.named_by(policy.model)
+        model, named = policy.model, WrapperChain.named_by(policy.model)
         self._domain, wanted = domain_of(market.action_space), policy.max_intervals
         self._check_products(named)
         wrap = policy.wrap or (named.apply if named else lambda env: env)
@@ -52,7 +52,7 @@ class PolicyPlayer:
             )
         self._normalize = self._place(policy.normalize)
         if hasattr(model, "action_space") and hasattr(model, "observation_space"):
-            rebuilt = Recipe.named_by(self._env)
+            rebuilt = WrapperChain.named_by(self._env)
             shapes = model.observation_space.shape, self._env.observation_space.shape
             if named and named == rebuilt and shapes[0] != shapes[1]:
                 raise agents.UnsuitableProblem(
@@ -135,7 +135,7 @@ class PolicyPlayer:
                 return None
         raise ValueError(_STACKED)
 
-    def _check_products(self, named: Recipe | None) -> None:
+    def _check_products(self, named: WrapperChain | None) -> None:
         policy, space = self._policy, getattr(self._policy.model, "action_space", None)
         if named and (misfit := named.misfit(space, self._domain.dimensions)):
             raise agents.UnsuitableProblem(misfit)

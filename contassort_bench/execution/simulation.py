@@ -6,8 +6,6 @@ import traceback
 import warnings
 from typing import Any
 
-import numpy as np
-
 from contassort_env import ContinuousAssortmentEnv
 from contassort_env.internal.envs import episode_of
 from contassort_env.internal.markets import domain_of
@@ -34,14 +32,16 @@ def play(env: ContinuousAssortmentEnv, agent: Any, stops: list[int]) -> dict[str
     else:
         (revenue, curve, sales), last_offer = playing.play(agent, env, stops), episode.last_offer()
     assert last_offer is not None
-    levels = episode.prepared.schedule.levels(np.array(sales))
-    return {
+    record = {
         "regret": curve[-1],
         "revenue": revenue,
         "curve": curve,
         "last_offer": domain.summarise(last_offer),
         "optimum": domain.summarise(episode.met_by(stops[-1] - 1).coarse_optimum),
-    } | ({"levels": {name: left.tolist() for name, left in levels.items()}} if levels else {})
+    }
+    if (stock := env.problem.stock) is None:
+        return record
+    return record | {"levels": {"stock": [stock - sold for sold in sales]}}
 
 
 def play_again(

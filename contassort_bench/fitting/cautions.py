@@ -10,7 +10,7 @@ from contassort_env.internal.estimation import (
     AGREEMENT,
     MOST_OFFERS,
     Adviser,
-    Offer,
+    Candidate,
     Replay,
     sales_in,
 )
@@ -47,7 +47,7 @@ def outliers(sales: Sales) -> str | None:
     return None
 
 
-def cautions(adviser: Adviser, offer: Offer, replayed: Replay | None) -> Iterator[str]:
+def cautions(adviser: Adviser, offer: Candidate, replayed: Replay | None) -> Iterator[str]:
     """Notes on the recommended ``offer``."""
     market, log = adviser.market, adviser.log
     if unseen := log.never_offered():

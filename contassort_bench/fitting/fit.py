@@ -91,7 +91,6 @@ def fit(
     Raises:
         ValueError: the log is faulty, or leaves a doubt that an argument must settle. The message
             names the row or the argument.
-        TypeError: ``revenue`` or an offer is of another kind than stated.
         OSError: the file cannot be read.
         ImportError: a Parquet file needs the ``parquet`` extra.
     """
@@ -156,21 +155,21 @@ def _advise(adviser: Adviser, ends_at_a_sale: bool, notes: list[str]) -> Fit:
         )
     replayed = adviser.replay(offer)
     notes += cautions(adviser, offer, replayed)
-    promise, interval = adviser.promise(offer, ends_at_a_sale)
-    if offer.revenue - promise > _WORTH_SHOWING * abs(offer.revenue):
+    expected, interval = adviser.expected_revenue(offer, ends_at_a_sale)
+    if offer.revenue - expected > _WORTH_SHOWING * abs(offer.revenue):
         notes.append(
             "the expected revenue allows for the offer's having been chosen on these very sales; "
             f"in-sample, the model gives {number(offer.revenue, 4)}"
         )
     more, reached = dict[int | str, float](), offer.revenue
-    for limit, rival in adviser.ladder.items():
+    for limit, rival in adviser.best_by_limit.items():
         if len(rival.rows) > len(offer.rows) and rival.revenue > reached * (1 + _WORTH_SHOWING) > 0:
             more[limit or "any"], reached = rival.revenue / offer.revenue - 1, rival.revenue
     return Fit(
         instance=market,
         log=log,
         intervals=adviser.in_units(offer),
-        expected_revenue=promise,
+        expected_revenue=expected,
         revenue_interval=interval,
         customers=log.customers,
         purchases=len(log.purchases),

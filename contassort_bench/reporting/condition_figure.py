@@ -42,12 +42,12 @@ def condition_figure(
     figure.suptitle(literal(f"{entry.instance}, capacity {entry.capacity:g}{shown}"))
     above, below = figure.subfigures(2, 1, squeeze=False, height_ratios=heights)[:, 0]
     offers = _last_offers([first_runs[agent] for agent in final.agent], entry, names, colours)
-    levels = next(iter(first_runs.values())).get("levels", {})
-    *used_up, over_time = above.subplots(1, 1 + len(levels), squeeze=False)[0]
+    has_stock = "stock" in curves and bool(curves.stock.notna().any())
+    *beside, over_time = above.subplots(1, 1 + has_stock, squeeze=False)[0]
     at_the_end = domain.compare_offers(below, offers)
     _draw_curves(over_time, curves, final.agent, names, colours)
-    for axes, level in zip(used_up, levels, strict=True):
-        _draw_level(axes, curves, level, final.agent, colours)
+    if has_stock:
+        _draw_stock(beside[0], curves, final.agent, colours)
     _draw_final(at_the_end, final, colours)
 
     if _OTHERS in colours:  # the worst would flatten the coloured curves
@@ -92,14 +92,14 @@ def _draw_curves(
     axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
 
 
-def _draw_level(
-    axes: Axes, curves: pd.DataFrame, level: str, agents: Sequence[str], colours: list[str]
+def _draw_stock(
+    axes: Axes, curves: pd.DataFrame, agents: Sequence[str], colours: list[str]
 ) -> None:
     for agent, colour in zip(agents, colours, strict=True):
         curve, is_minor = curves[curves.agent == agent], colour == _OTHERS
         style = {"linewidth": 0.7, "zorder": 0} if is_minor else {}
-        axes.plot(curve.customers, curve[level], c=colour)[0].set(**style)
-    axes.set(title=literal(f"Mean {level} left"), xlabel="customers", ylabel="units")
+        axes.plot(curve.customers, curve.stock, c=colour)[0].set(**style)
+    axes.set(title="Mean stock left", xlabel="customers", ylabel="units")
     axes.set(xlim=(0, curves.customers.max()), ylim=(0, None))
 
 

@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 
 from ..results import CONDITION, Results, ranked, ranked_scores
 from ..scoring.card import readable_scores
-from ..scoring.entries import Entries
 from ..scoring.figure import scorecard_figure
+from ..scoring.index import ScorecardIndex
 from ..scoring.table import score_table
 from ..storage.audit import StoredRuns, caveats
 from ..support.figures import save_figure
@@ -69,7 +69,7 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
     page = template.render(
         runs=f"{len(results.runs):,}",
         conditions=_conditions(results, summary, folder / "figures"),
-        has_stock=any("levels" in record for item in results._stored for record in item.records),
+        has_stock=any(item.stock_left for item in results._stored),
         card=_scorecard(results, folder / "figures"),
         caveats=caveats(results._stored),
         failures=readable(_failure_counts(results.failures)),
@@ -137,18 +137,18 @@ def _conditions(results: Results, summary: pd.DataFrame, folder: Path) -> list[d
 
 def _scorecard(results: Results, folder: Path) -> dict[str, object] | None:
     """That of the agents which were scored in the result folder, and are among these results."""
-    entries, here = Entries.of(results._folder), {item.entry.agent for item in results._stored}
+    index, here = ScorecardIndex.of(results._folder), {item.entry.agent for item in results._stored}
     keys = {item.entry.market_key for item in results._stored}
-    entries.agents = {
-        agent: {name: why for name, why in reasons.items() if keys >= {*entries.markets[name]}}
-        for agent, reasons in entries.agents.items()
+    index.agents = {
+        agent: {name: why for name, why in reasons.items() if keys >= {*index.markets[name]}}
+        for agent, reasons in index.agents.items()
         if agent in here or all(reasons.values())
     }
-    if (scores := score_table(results, entries)).empty:
+    if (scores := score_table(results, index)).empty:
         return None
     unscored = scores[scores.reason != ""].groupby(["agent", "reason"], sort=False).challenge
     return {
-        "version": entries.version,
+        "version": index.version,
         "runs": " or ".join(f"{n:,}" for n in sorted({*scores.runs} - {0})),
         "image": _embedded(scorecard_figure(scores), folder, "scorecard"),
         "unscored": unscored.agg(", ".join).reset_index()[["agent", "challenge", "reason"]],

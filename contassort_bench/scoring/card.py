@@ -17,8 +17,8 @@ from ..specs.experiments import ExperimentSpec, MarketSpec, read_specs
 from ..storage.folder import ResultFolder
 from ..support.text import readable
 from .challenges import CHALLENGES, REFERENCE, chosen
-from .entries import Entries
 from .figure import scorecard_figure
+from .index import ScorecardIndex
 from .table import score_table
 
 
@@ -83,12 +83,11 @@ def scorecard(
 
     Raises:
         ValueError: an agent or a challenge is unknown, or an agent has taken the label ``dts``.
-        TypeError: an agent's class takes no ``problem`` and ``seed``.
         OSError: ``out`` cannot be written, a worker died, or the scheduler cannot be reached.
-        ImportError: an extra is missing, or a worker has another contassort.
+        ImportError: an agent's file or an extra cannot be imported, or a worker has other code.
     """
     names, folder = chosen(challenges), ResultFolder(out)
-    Entries.of(folder)  # a damaged file is refused before any run
+    ScorecardIndex.of(folder)  # a damaged file is refused before any run
     (given,) = read_specs([Experiment(agents=agents, runs=runs, seed=seed)])
     reference = [] if _has_reference(given.agents) else [AgentSpec.parse(REFERENCE)]
     specs = [
@@ -102,10 +101,10 @@ def scorecard(
     results, plan = carry_out(specs, folder, jobs, scheduler, progress)
     # The reasons say what was skipped, once for each challenge.
     results.notes = [note for note in results.notes if note not in plan.skips]
-    entries = _entries(plan, names, with_reference=not reference)
+    index = _index_of(plan, names, with_reference=not reference)
     with suppress(OSError):  # the runner has noted that the folder is read-only
-        entries.add_to(folder)
-    return Scorecard(score_table(results, entries), results, entries.version)
+        index.add_to(folder)
+    return Scorecard(score_table(results, index), results, index.version)
 
 
 def readable_scores(scores: pd.DataFrame) -> pd.DataFrame:
@@ -121,15 +120,15 @@ def _has_reference(specs: Sequence[AgentSpec]) -> bool:
     return bool(named)
 
 
-def _entries(plan: Plan, challenges: Sequence[str], with_reference: bool) -> Entries:
+def _index_of(plan: Plan, challenges: Sequence[str], with_reference: bool) -> ScorecardIndex:
     keys = {pairing.entry.condition: pairing.entry.market_key for pairing in plan.pairings}
-    entries = Entries()
+    index = ScorecardIndex()
     for name in challenges:
         markets, horizon = CHALLENGES[name]
         conditions = [(*market, horizon) for market in markets]
-        entries.markets[name] = [keys[condition] for condition in conditions]
+        index.markets[name] = [keys[condition] for condition in conditions]
         for label in plan.labels:
             if with_reference or label != REFERENCE:
                 obstacles = (plan.obstacles.get((label, condition)) for condition in conditions)
-                entries.agents.setdefault(label, {})[name] = next(filter(None, obstacles), "")
-    return entries
+                index.agents.setdefault(label, {})[name] = next(filter(None, obstacles), "")
+    return index

@@ -12,7 +12,7 @@ from ..results import Results
 from ..storage.audit import StoredRuns
 from ..support.statistics import Interval, bootstrap
 from .challenges import HIGHEST_SCORE, REFERENCE
-from .entries import Entries
+from .index import ScorecardIndex
 
 _NO_SCORE = Interval(math.nan, math.nan, math.nan)
 
@@ -28,13 +28,13 @@ def score(reference: Floats, own: Floats) -> Interval:
     return bootstrap(statistic, len(own))
 
 
-def score_table(results: Results, entries: Entries) -> pd.DataFrame:
+def score_table(results: Results, index: ScorecardIndex) -> pd.DataFrame:
     """A row for each agent and challenge that was entered, with its score or a reason for none."""
     stored = {(item.entry.agent, item.entry.market_key): item for item in results._stored}
     rows = []
-    for agent, reasons in entries.agents.items():
+    for agent, reasons in index.agents.items():
         for challenge, reason in reasons.items():
-            both = [(who, key) for who in (REFERENCE, agent) for key in entries.markets[challenge]]
+            both = [(who, key) for who in (REFERENCE, agent) for key in index.markets[challenge]]
             items = [stored[pair] for pair in both if pair in stored]
             regrets = _complete_runs(items) if len(items) == len(both) else np.empty(0)
             why = reason or _failure(items) or ("" if len(regrets) else "its runs are not all here")

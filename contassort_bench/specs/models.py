@@ -46,11 +46,11 @@ def frozen(policy: Policy) -> Policy:
     if normalize is None:
         normalize = getattr(policy.model, "_vec_normalize_env", None)
     return replace(
-        policy, model=essence(policy.model), normalize=_statistics(normalize), label=None
+        policy, model=bare_copy(policy.model), normalize=_statistics(normalize), label=None
     )
 
 
-def essence(model: Any) -> Any:
+def bare_copy(model: Any) -> Any:
     """A Stable-Baselines3 model or policy as a bare copy; anything else as it is."""
     if (sb3 := sys.modules.get("stable_baselines3")) is None:
         return model

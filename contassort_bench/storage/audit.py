@@ -29,6 +29,11 @@ class StoredRuns:
         return self.agent["name"], self.agent.get("code")
 
     @property
+    def stock_left(self) -> list[list[int]]:
+        """For each run, the units left at each checkpoint; empty if the stock is unlimited."""
+        return [record["levels"]["stock"] for record in self.records if "levels" in record]
+
+    @property
     def parameters(self) -> dict[str, Any]:
         """The parameters for a table: lists, files and objects become short texts."""
         values = {name: _for_table(value) for name, value in self.agent["parameters"].items()}

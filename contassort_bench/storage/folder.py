@@ -1,4 +1,4 @@
-"""The result folder. docs/files.md describes its format."""
+"""The result folder. docs/reference/files.md describes its format."""
 
 import json
 import math

@@ -13,7 +13,7 @@ from contassort_env.internal.support import own_copies
 from ..policy import Policy
 from ..specs.agent import AgentSpec, agent_class
 from ..specs.labels import Speller, WrittenPath
-from ..specs.models import essence, frozen
+from ..specs.models import bare_copy, frozen
 from ..specs.scope import Scope
 from ..support.origins import Origin, origin_of
 from ..support.our_agents import agents, normalisation
@@ -23,7 +23,7 @@ from .keys import as_data, digest
 
 @dataclass(frozen=True)
 class FrozenAgent:
-    """A recipe for an agent that can be sent to a worker.
+    """All that a worker needs to make an agent.
 
     Attributes:
         configuration: everything about the agent that its results depend on, defaults included.
@@ -83,7 +83,7 @@ def _freeze(spec: AgentSpec, label: str) -> FrozenAgent:
                 "this model was trained under VecNormalize: pass Policy(model) instead"
             )
         else:
-            parameters["model"], doubts = essence(model), _lost_statistics(model)
+            parameters["model"], doubts = bare_copy(model), _lost_statistics(model)
     return replace(_freeze_agent(spec, parameters, label), doubts=doubts)
 
 

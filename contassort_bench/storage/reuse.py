@@ -22,7 +22,7 @@ from .pairings import Pairing
 # Plays an agent's run of some number in a condition, up to the last stop, and gives its record.
 PlayAgain = Callable[[FrozenAgent, Condition, int, list[int]], dict[str, Any]]
 
-_WITNESSES = (*PAPER_POLICIES, "smooth", "random")
+_REPLAYABLE = (*PAPER_POLICIES, "smooth", "random")
 _REPLAYED_CUSTOMERS = 2000
 
 
@@ -136,21 +136,21 @@ def _is_the_same_market(
             (np.abs(now - then) <= 1e-11 * now[:, :1]).all()
         )
     # Release 1 kept no signature, so its runs must come out the same when played again.
-    witnesses = {
+    replayable = {
         agent["name"]: entry
         for entry in entries
         if (agent := folder.configuration(entry)["agent"]).keys() == {"name", "parameters"}
-        and agent["name"] in _WITNESSES
+        and agent["name"] in _REPLAYABLE
         and folder.records(entry)
     }
-    return bool(witnesses) and all(
-        _replays(pairing, entry, folder, play) for entry in witnesses.values()
+    return bool(replayable) and all(
+        _replays(pairing, entry, folder, play) for entry in replayable.values()
     )
 
 
 def _replays(pairing: Pairing, entry: IndexEntry, folder: ResultFolder, play: PlayAgain) -> bool:
     agent, record = folder.configuration(entry)["agent"], folder.records(entry)[0]
-    (witness,) = freeze([AgentSpec.parse({"name": agent["name"]} | agent["parameters"])])
+    (frozen,) = freeze([AgentSpec.parse({"name": agent["name"]} | agent["parameters"])])
     terms: dict[str, Any] = {
         "capacity": entry.capacity,
         "horizon": entry.horizon,
@@ -158,7 +158,7 @@ def _replays(pairing: Pairing, entry: IndexEntry, folder: ResultFolder, play: Pl
     }
     stops = [stop for stop in entry.checkpoints if stop <= _REPLAYED_CUSTOMERS]
     try:
-        again = play(witness, replace(pairing.market.condition, **terms), record["run"], stops)
+        again = play(frozen, replace(pairing.market.condition, **terms), record["run"], stops)
     except ValueError:  # the agent cannot serve this market, so it is another
         return False
     curve = record["curve"][: len(stops)]

@@ -25,7 +25,7 @@ def random_smooth(capacity: float = 0.5) -> Family:
         capacity: the largest share of [0, 1] that an offer may cover.
 
     Returns:
-        A family: a function from a NumPy generator to an ``Instance``.
+        A family, which is a function from a NumPy generator to an ``Instance``.
 
     Raises:
         ValueError: the capacity is not in (0, 1].
@@ -41,7 +41,7 @@ def random_bumps(capacity: float = 0.25, k: int = 2) -> Family:
         k: the paper's K: how many bins have a bump, each c/K wide.
 
     Returns:
-        A family: a function from a NumPy generator to an ``Instance``.
+        A family, which is a function from a NumPy generator to an ``Instance``.
 
     Raises:
         ValueError: an argument is outside its limits.
@@ -58,7 +58,7 @@ def random_steps(bins: int = 10, capacity: float = 1.0) -> Family:
         capacity: the largest share of [0, 1] that an offer may cover.
 
     Returns:
-        A family: a function from a NumPy generator to an ``Instance``.
+        A family, which is a function from a NumPy generator to an ``Instance``.
 
     Raises:
         ValueError: an argument is outside its limits.
@@ -75,7 +75,7 @@ def random_peak(bins: int = 10, capacity: float = 1.0) -> Family:
         capacity: the largest share of [0, 1] that an offer may cover.
 
     Returns:
-        A family: a function from a NumPy generator to an ``Instance``.
+        A family, which is a function from a NumPy generator to an ``Instance``.
 
     Raises:
         ValueError: an argument is outside its limits.

@@ -31,7 +31,7 @@ def random_mixed(capacity: float | None = 0.5) -> Family:
             own.
 
     Returns:
-        A family: a function from a NumPy generator to an ``Instance``.
+        A family, which is a function from a NumPy generator to an ``Instance``.
 
     Raises:
         ValueError: the capacity is not in (0, 1].

@@ -78,7 +78,7 @@ class CellScores(OfferSpace):
             A point of this space.
 
         Raises:
-            ValueError: ``offered`` is no mask of a grid with these dimensions.
+            ValueError: ``offered`` is not a mask of a grid with these dimensions.
         """
         return self.encode(offered)
 

@@ -19,13 +19,13 @@ _MAX_PIECES = 2**22
 
 
 class Region(Offer):
-    """An immutable union of boxes in a cube.
+    """An immutable union of boxes in a cube. ``(x, y) in region`` tests a point.
 
     Args:
         mask: a boolean for each equal cell, with an axis for each attribute.
 
     Raises:
-        ValueError: ``mask`` is no array of booleans with two or three axes.
+        ValueError: ``mask`` is not an array of booleans with two or three axes.
     """
 
     def __init__(self, mask: ArrayLike) -> None:

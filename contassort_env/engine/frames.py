@@ -63,11 +63,9 @@ class Renderer:
             return None
         state, customer, sales, purchases = self._last_customer(scene, env)
         schedule, domain = scene.prepared.schedule, scene.prepared.market._domain
-        demand, left = (
-            schedule.demand(state, customer, sales),
-            schedule.levels(np.array(scene.sales)),
-        )
-        label = schedule.label(state) | {name: int(level) for name, level in left.items()}
+        demand, label = schedule.demand(state, customer, sales), schedule.label(state)
+        if schedule.stock is not None:
+            label = label | {"stock": schedule.stock - scene.sales}
         lines = [*filter(None, [spell_state(label)]), _figures(scene, demand)]
         if self._mode == "ansi":
             return "\n".join([*lines, *domain.as_text(demand, scene.offer, purchases)]) + "\n"

@@ -12,8 +12,8 @@ from ..markets.logit import Instance
 from ..numerics.compiled import Floats
 from .axis import Axis
 from .cross_fitting import cross_fitted_revenue
-from .demand import Demand, Offer, WholeNumbers, has_heaps
 from .log import SalesLog
+from .point_demand import Candidate, PointDemand, WholeNumbers, has_heaps
 from .replay import SLACK, Replay, replay, within
 from .smooth import SmoothEstimate
 
@@ -60,42 +60,42 @@ class Adviser:
         """Whether single amounts matter, so that the market alone cannot value an offer."""
         return bool(self.whole) or has_heaps(self.market, self.log)
 
-    def best(self, max_intervals: int | None) -> Offer:
+    def best(self, max_intervals: int | None) -> Candidate:
         """The model's best offer of at most so many ranges."""
         optimum = self.market.optimum(max_intervals)
         if not self.on_points:
-            return Offer(optimum.assortment.to_array(), optimum.revenue)
+            return Candidate(optimum.assortment.to_array(), optimum.revenue)
         return self._demand.best(optimum.assortment)
 
     @cached_property
-    def ladder(self) -> dict[int | None, Offer]:
+    def best_by_limit(self) -> dict[int | None, Candidate]:
         """The best offers of up to 1, 2, ... ranges while they differ, and of any number."""
         useful = max(len(self.market.optimum().assortment.intervals), 1)
         limits = sorted(
             {*range(1, min(useful, _MOST_RANGES) + 1), min(useful, self.max_intervals or 1)}
         )
-        offers: dict[int | None, Offer] = {}
+        offers: dict[int | None, Candidate] = {}
         for limit in (*limits, None):
             offers[limit] = max([*offers.values(), self.best(limit)], key=lambda o: o.revenue)
         return offers
 
-    def recommend(self) -> tuple[Offer, Offer]:
+    def recommend(self) -> tuple[Candidate, Candidate]:
         """The fewest ranges within 1% of the best; and that, or a close offer that replays well.
 
         Where the log contradicts the model's choice, its own sales get more and more weight.
         """
         most = self.max_intervals or _MOST_RANGES
-        few = [offer for limit, offer in self.ladder.items() if limit and limit <= most]
+        few = [offer for limit, offer in self.best_by_limit.items() if limit and limit <= most]
         if self.max_intervals:
             return few[-1], few[-1]
-        enough = (1 - _NEAR_ENOUGH) * self.ladder[None].revenue
+        enough = (1 - _NEAR_ENOUGH) * self.best_by_limit[None].revenue
         chosen = next((offer for offer in few if offer.revenue >= enough), few[-1])
         single = self.replay(self._demand.best(weight_of_log=1.0))
         first = self.replay(chosen)
         if single is None or first is None or self.log.offers > 1:
             return chosen, chosen
 
-        def holds(offer: Offer) -> bool:
+        def holds(offer: Candidate) -> bool:
             replayed = self.replay(offer)
             floor = max(offer.revenue / (1 + AGREEMENT), _NEAR_BEST_RANGE * single.revenue)
             affordable = offer.revenue >= (1 - _AFFORDABLE) * chosen.revenue
@@ -110,12 +110,12 @@ class Adviser:
         ]
         return chosen, max(filter(holds, rivals), key=lambda o: o.revenue, default=chosen)
 
-    def replay(self, offer: Offer) -> Replay | None:
+    def replay(self, offer: Candidate) -> Replay | None:
         """What the log's customers would have paid; None if none was shown all of the offer."""
         return replay(self.log, offer.rows, self.revenues)
 
-    def promise(
-        self, offer: Offer, ends_at_a_sale: bool
+    def expected_revenue(
+        self, offer: Candidate, ends_at_a_sale: bool
     ) -> tuple[float, tuple[float, float] | None]:
         """What the recommended offer will earn from new customers, and a 95% interval for that.
 
@@ -141,7 +141,7 @@ class Adviser:
             revenue + math.hypot(high - modelled, modelled - revenue),
         )
 
-    def in_units(self, offer: Offer) -> list[tuple[float, float]]:
+    def in_units(self, offer: Candidate) -> list[tuple[float, float]]:
         """The offer's ranges in the user's units. An end at a heap is that amount to the bit."""
         low, high = self.market.value_range
         ends = self.market.to_units(offer.rows).clip(low, high)
@@ -153,7 +153,7 @@ class Adviser:
             ends = np.where(np.abs(nearest - ends) <= 2 * SLACK * (high - low), nearest, ends)
         return [(left + 0.0, right + 0.0) for left, right in ends.tolist()]
 
-    def _interval(self, offer: Offer) -> tuple[float, float] | None:
+    def _interval(self, offer: Candidate) -> tuple[float, float] | None:
         """A 95% interval for the offer's revenue in-sample, if the estimator gives one."""
         if not isinstance(self.market, SmoothEstimate):
             return None
@@ -177,5 +177,5 @@ class Adviser:
         return replace(self, log=part).recommend()[1].rows
 
     @cached_property
-    def _demand(self) -> Demand:
-        return Demand.of(self.market, self.log, self.whole)
+    def _demand(self) -> PointDemand:
+        return PointDemand.of(self.market, self.log, self.whole)

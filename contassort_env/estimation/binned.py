@@ -41,7 +41,7 @@ def binned_mle(
         The fitted market.
 
     Raises:
-        TypeError: ``revenue`` is no function.
+        TypeError: ``revenue`` is not a function.
         ValueError: an argument is outside its limits.
     """
     bins = whole_number("bins", bins, high=_MAX_BINS)
@@ -51,7 +51,7 @@ def binned_mle(
     unbounded = (cells.spread(cells.visits) > 0) & ~bounded
     masses = np.where(unbounded, fallback / bins, 0.0)
     free = bounded & (cells.sales > 0)
-    masses[free] = cells.sales[free] / np.maximum(cells.spread(cells.passes)[free], 1e-3)
+    masses[free] = cells.sales[free] / np.maximum(cells.spread(cells.non_buyers)[free], 1e-3)
     _maximise(cells, masses, free)
     return Instance(Lines.steps(bins * masses), revenue, capacity)
 
@@ -59,13 +59,13 @@ def binned_mle(
 def _bounded_bins(log: SalesLog, cells: CellLog) -> Booleans:
     """Bins that someone turned down: for nothing, or for a bin that is itself bounded."""
     purchase_bins = cell_of(log.purchases, len(cells.sales))
-    witnesses = cells.passes > 0
+    bounding = cells.non_buyers > 0
     while True:
-        bounded = cells.spread(witnesses.astype(np.float64)) > 0
+        bounded = cells.spread(bounding.astype(np.float64)) > 0
         linked = log._offer_of_purchase[bounded[purchase_bins]]
-        if witnesses[linked].all():
+        if bounding[linked].all():
             return bounded
-        witnesses[linked] = True
+        bounding[linked] = True
 
 
 def _maximise(cells: CellLog, masses: Floats, free: Booleans) -> None:

@@ -32,7 +32,7 @@ class CellLog:
     def __init__(self, log: SalesLog, cells: int, axis: Axis = EVEN) -> None:
         self.axis, self.edges = axis, axis.product(equal_edges(cells))
         self.sales = np.bincount(self.holding(log.purchases), minlength=cells).astype(np.float64)
-        self.visits, self.passes = log._visits, log._passes
+        self.visits, self.non_buyers = log._visits, log._non_buyers
         # An offer's mass is a signed sum of the cumulative mass, interpolated at its ends:
         # offer g has the terms from starts[g] on, each an edge with its factor.
         position = axis.place(log._intervals.ravel()).clip(0, 1) * cells

@@ -9,8 +9,8 @@ from ..line.assortment import Assortment
 from ..line.table_lookup import integrals_at
 from ..markets.logit import Instance
 from ..numerics.compiled import Floats
-from .demand import exposures
 from .log import SalesLog
+from .point_demand import exposures
 from .replay import within
 
 _FOLDS = 10

@@ -1,8 +1,10 @@
 """The Laplace posterior of log v on a grid: a row for each type, time or slice, a column a cell.
 
-The prior is a product of two covariances. That along the row is expanded in cosines (Solin and
-Särkkä, 2020), that across rows in its eigenvectors, and the largest products are kept. A product
-of cosines is a sum of two, so the Hessian needs only a cosine transform of each row.
+The prior is a product of two covariances. That along the row is expanded in the Laplacian's
+eigenfunctions, weighted by its spectral density, as by Solin and Särkkä (2020). Theirs are sines,
+which vanish at the ends; ours are cosines. That across rows is expanded in its eigenvectors, and
+the largest products are kept. A product of cosines is a sum of two, so the Hessian needs only a
+cosine transform of each row.
 """
 
 import math

@@ -46,7 +46,7 @@ def legendre_kde(
         The fitted market.
 
     Raises:
-        TypeError: ``revenue`` is no function.
+        TypeError: ``revenue`` is not a function.
         ValueError: the log has too many intervals, or an argument is outside its limits.
     """
     if len(log._intervals) > _MAX_INTERVALS:
@@ -69,7 +69,7 @@ def legendre_kde(
             h,
             default_order(log._visits[offer], h) if order is None else order,
         )
-        estimate = sums / ((log._passes[offer] + 1) * h)
+        estimate = sums / ((log._non_buyers[offer] + 1) * h)
         totals[first:last] += np.column_stack([estimate[:-1], estimate[1:]])
         overlaps[first:last] += 1
     values = np.maximum(totals / np.maximum(overlaps, 1), 0.0)

@@ -85,7 +85,7 @@ class SalesLog:
 
         Raises:
             ValueError: the market is not plain, or a number is outside its limits.
-            TypeError: ``instance`` is no market.
+            TypeError: ``instance`` is not a market.
         """
         instance = require_logit("SalesLog.simulate", instance)
         customers = whole_number("customers", customers, high=MAX_CUSTOMERS)
@@ -145,7 +145,7 @@ class SalesLog:
         self._offer_of_purchase = offer_of[buyers]
         self._visits = np.bincount(offer_of, minlength=len(more)).astype(np.float64)
         self._visits[: len(more)] += more
-        self._passes = self._visits - np.bincount(offer_of[buyers], minlength=len(self._visits))
+        self._non_buyers = self._visits - np.bincount(offer_of[buyers], minlength=len(self._visits))
 
         # Complex numbers sort by real part, then imaginary: by offer, then by position.
         x = choices[buyers]
@@ -168,8 +168,8 @@ class SalesLog:
         log = type(self).__new__(type(self))
         log._intervals, log._owners = self._intervals, self._owners
         log.purchases, log._offer_of_purchase = self.purchases[kept], self._offer_of_purchase[kept]
-        log._passes = self._passes * kept.mean()
-        log._visits = log._passes + np.bincount(log._offer_of_purchase, minlength=self.offers)
+        log._non_buyers = self._non_buyers * kept.mean()
+        log._visits = log._non_buyers + np.bincount(log._offer_of_purchase, minlength=self.offers)
         log.customers = math.ceil(log._visits.sum())
         return log
 

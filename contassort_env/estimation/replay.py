@@ -39,11 +39,11 @@ def replay(log: SalesLog, rows: Floats, revenues: Floats) -> Replay | None:
         holding = log._owners[(left <= low + SLACK) & (high - SLACK <= right)]
         saw_it &= np.bincount(holding, minlength=len(saw_it)) > 0
     earned = revenues[saw_it[log._offer_of_purchase] & within(rows, log.purchases)]
-    passes = float(log._passes[saw_it].sum())
-    if not (customers := len(earned) + passes):
+    non_buyers = float(log._non_buyers[saw_it].sum())
+    if not (customers := len(earned) + non_buyers):
         return None
     mean = float(earned.sum() / customers)
-    squares = ((earned - mean) ** 2).sum() + passes * mean**2
+    squares = ((earned - mean) ** 2).sum() + non_buyers * mean**2
     return Replay(mean, math.sqrt(squares) / customers, int(customers))
 
 

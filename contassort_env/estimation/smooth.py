@@ -82,7 +82,7 @@ class SmoothEstimate(Instance):
             Its low and its high end.
 
         Raises:
-            ValueError: ``level`` is not in (0, 1), or ``offer`` is no assortment.
+            ValueError: ``level`` is not in (0, 1), or ``offer`` is not an assortment.
         """
         revenue = self.expected_revenue(offer)
         masses, sales = np.zeros((2, _CELLS))
@@ -140,14 +140,14 @@ def smooth_mle(
         The fitted market, which also has ``bands`` and ``revenue_interval``.
 
     Raises:
-        TypeError: ``revenue`` is no function.
+        TypeError: ``revenue`` is not a function.
         ValueError: the capacity is not in (0, 1].
     """
     cells = CellLog(log, _CELLS, Axis.of(log))
     values, counts = log.amounts
     sales, peak_sales = _sales_and_peaks(log, cells)
     # Half a non-buyer, shared among the offers, keeps the start finite if everyone bought.
-    exposure = cells.spread(cells.passes + 0.5 * cells.visits / log.customers)
+    exposure = cells.spread(cells.non_buyers + 0.5 * cells.visits / log.customers)
     posterior = first_fit(sales, exposure, cells.axis)
     # Non-buyers are a noisy exposure; their expected number makes the fit the logit model's own.
     for round_ in range(100):

@@ -14,9 +14,9 @@ from ..wrappers.beneath import (
     problems_of,
     progress_of,
 )
+from ..wrappers.chain import WrapperChain
 from ..wrappers.holding import PeriodLengths
 from ..wrappers.layers import layers, require_own_actions, require_own_observations, spaces_of
-from ..wrappers.recipe import Recipe
 from ..wrappers.views import VIEWS
 
 __all__ = [
@@ -30,8 +30,8 @@ __all__ = [
     "Episode",
     "PeriodLengths",
     "Played",
-    "Recipe",
     "Visits",
+    "WrapperChain",
     "action_map",
     "contexts_of",
     "customers_of",

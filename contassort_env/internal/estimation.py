@@ -4,11 +4,11 @@ from ..counts import Counts, count_customers
 from ..estimation.advice import AGREEMENT, MOST_OFFERS, Adviser
 from ..estimation.axis import Axis
 from ..estimation.cells import CellLog, coverage
-from ..estimation.demand import Offer
 from ..estimation.field import Field, FieldCounts
 from ..estimation.heaping import peaks
 from ..estimation.log import EVERYTHING, MAX_CUSTOMERS, PurchaseOutsideOffer
 from ..estimation.matern import Matern
+from ..estimation.point_demand import Candidate
 from ..estimation.posterior import Posterior, bands_at, normal_quantile
 from ..estimation.profile import mean_purchase
 from ..estimation.replay import Replay, sales_in
@@ -20,12 +20,12 @@ __all__ = [
     "MOST_OFFERS",
     "Adviser",
     "Axis",
+    "Candidate",
     "CellLog",
     "Counts",
     "Field",
     "FieldCounts",
     "Matern",
-    "Offer",
     "Posterior",
     "PurchaseOutsideOffer",
     "Replay",

@@ -7,17 +7,13 @@ from ..cube.domain import domain_with
 from ..interfaces import (
     NO_PURCHASE,
     Demand,
-    Domain,
     OfferComparison,
-    OfferSummary,
     domain_of,
     spell_state,
 )
 from ..line.action_maps import TooFewIntervals, intervals_for_bins
-from ..line.revenue import RevenueCurve
 from ..market import Market, defining_parts, demands_of, identity_of, schedule_of, signature_of
 from ..markets.stateful import StatefulMarket
-from ..markets.tabulated import TabulatedMarket
 from ..spaces import Action, Offer, OfferSpace, as_action, as_float32
 
 __all__ = [
@@ -25,16 +21,12 @@ __all__ = [
     "NO_PURCHASE",
     "Action",
     "Demand",
-    "Domain",
     "InstanceLike",
     "Market",
     "Offer",
     "OfferComparison",
     "OfferSpace",
-    "OfferSummary",
-    "RevenueCurve",
     "StatefulMarket",
-    "TabulatedMarket",
     "TooFewIntervals",
     "as_action",
     "as_float32",

@@ -22,10 +22,8 @@ from ..numerics.compiled import (
 from ..numerics.functions import (
     PiecewisePolynomial,
     Portable,
-    Vectorised,
     bin_centres,
     equal_edges,
-    plot_points,
 )
 from ..numerics.largest import bins_allowed, choose_largest
 from ..numerics.subsets import improve_subset, subset_revenue
@@ -38,7 +36,6 @@ __all__ = [
     "Lines",
     "PiecewisePolynomial",
     "Portable",
-    "Vectorised",
     "along_axes",
     "best_intervals",
     "best_set",
@@ -53,7 +50,6 @@ __all__ = [
     "lean_kernel",
     "most_intervals",
     "pasted_kernel",
-    "plot_points",
     "subset_revenue",
     "to_action",
     "turning_points",

@@ -17,13 +17,17 @@ class Assortment(Offer):
     """An immutable set of products, kept as sorted, disjoint ``(left, right)`` pairs.
 
     Overlapping and touching intervals merge, and single points are dropped: no customer can
-    buy from a set of volume zero. ``|``, ``&`` and ``-`` are union, intersection and difference.
+    buy from a set of volume zero. ``|``, ``&`` and ``-`` are union, intersection and difference,
+    ``x in assortment`` tests a point, and an empty assortment is false.
 
     Args:
         intervals: (left, right) pairs within [0, 1], in any order.
 
+    Attributes:
+        intervals: those pairs as a tuple, merged and sorted.
+
     Raises:
-        ValueError: an interval is no pair with 0 ≤ left ≤ right ≤ 1.
+        ValueError: an interval is not a pair with 0 ≤ left ≤ right ≤ 1.
     """
 
     intervals: tuple[tuple[float, float], ...]

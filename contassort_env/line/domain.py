@@ -74,7 +74,7 @@ class IntervalUnion(OfferSpace):
             A point of this space, in which neighbouring bins form one interval.
 
         Raises:
-            ValueError: ``offered`` is no list of booleans, or needs too many intervals.
+            ValueError: ``offered`` is not a list of booleans, or needs too many intervals.
         """
         mask = np.array(() if isinstance(offered, range) else offered)
         if mask.ndim != 1 or mask.dtype != bool or not mask.size:

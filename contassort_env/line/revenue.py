@@ -50,16 +50,16 @@ class RevenueCurve:
             level: the least revenue.
 
         Returns:
-            The assortment {x : w(x) ≥ level}.
+            The assortment of every x with w(x) ≥ level.
 
         Raises:
-            ValueError: the level is no finite number.
+            ValueError: the level is not a finite number.
         """
         x, w, _ = self._polyline
         return Assortment(level_set(x, w, finite_number("level", level)).tolist())
 
     def knots(self) -> tuple[Floats, Floats]:
-        """Points (x, w) that straight lines join into w. At a jump, x comes twice.
+        """Points on the graph of w, close enough to interpolate. At a jump, x comes twice.
 
         Returns:
             The arrays x and w, by rising x.
@@ -77,7 +77,7 @@ class RevenueCurve:
             An entry for each bin. Bins that tie are exactly equal.
 
         Raises:
-            ValueError: ``bins`` is no whole number within that limit.
+            ValueError: ``bins`` is not a whole number within that limit.
         """
         bins = whole_number("bins", bins, high=MAX_BINS)
         means = bins * np.diff(integrals_at(self._table, equal_edges(bins))[1])

@@ -36,11 +36,11 @@ class CompositeMarket(TabulatedMarket):
 
     @property
     def instances(self) -> tuple[Instance, ...]:
-        """The ordinary market of each type, stage or class."""
+        """The ordinary market of each type, stage or class; with a stock, the one without it."""
         return self._instances
 
     def expected_revenue(self, offer: Assortment | Pairs) -> float:
-        """Revenue per customer, over all types, stages or classes, while any stock lasts.
+        """Revenue per customer, averaged over ``instances``. It ignores any limit on the stock.
 
         Args:
             offer: what every customer meets, whether or not it fits the capacity.
@@ -49,14 +49,14 @@ class CompositeMarket(TabulatedMarket):
             The mean of w at the product bought, with 0 for no purchase.
 
         Raises:
-            ValueError: ``offer`` is no set of intervals within [0, 1].
+            ValueError: ``offer`` is not a set of intervals within [0, 1].
         """
         offer = as_assortment(offer)
         revenues = [instance.expected_revenue(offer) for instance in self.instances]
         return float((self.weights * revenues).sum())
 
     def purchase_probability(self, offer: Assortment | Pairs) -> float:
-        """The chance that such a customer buys something.
+        """The chance that a customer buys something, averaged over ``instances``.
 
         Args:
             offer: an ``Assortment``, or (left, right) pairs.
@@ -65,13 +65,13 @@ class CompositeMarket(TabulatedMarket):
             A number in [0, 1].
 
         Raises:
-            ValueError: ``offer`` is no set of intervals within [0, 1].
+            ValueError: ``offer`` is not a set of intervals within [0, 1].
         """
         offer = as_assortment(offer)
         return float(self.weights @ [each.purchase_probability(offer) for each in self.instances])
 
     def choose(self, offer: Assortment | Pairs, rng: np.random.Generator) -> float | None:
-        """The product that a customer of a random type, stage or class buys, or None.
+        """The product that one customer buys, or None, in one of ``instances`` drawn by weight.
 
         Args:
             offer: the products on offer.
@@ -81,7 +81,7 @@ class CompositeMarket(TabulatedMarket):
             A point within ``offer``; None if the customer leaves.
 
         Raises:
-            ValueError: ``offer`` is no set of intervals within [0, 1].
+            ValueError: ``offer`` is not a set of intervals within [0, 1].
         """
         return self.instances[rng.choice(len(self.weights), p=self.weights)].choose(offer, rng)
 
@@ -112,7 +112,7 @@ class CompositeMarket(TabulatedMarket):
             A copy; this market is unchanged.
 
         Raises:
-            ValueError: the range is no pair of finite numbers from low to high.
+            ValueError: the range is not a pair of finite numbers from low to high.
         """
         other = super().with_value_range(value_range)
         vars(other)["_instances"] = tuple(i.with_value_range(value_range) for i in self.instances)

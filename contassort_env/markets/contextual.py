@@ -40,7 +40,7 @@ class ContextualInstance(StatefulMarket):
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
 
     Raises:
-        TypeError: ``preference`` is no function of (x, z), or ``revenue`` none of x.
+        TypeError: ``preference`` is not a function of (x, z), or ``revenue`` not one of x.
         ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 

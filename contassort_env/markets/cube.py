@@ -55,7 +55,7 @@ class CubeInstance(TabulatedMarket):
         v_max: the bound on v that sellers are told; by default max v, rounded up to a whole number.
 
     Raises:
-        TypeError: ``preference`` or ``revenue`` is no function of so many coordinates.
+        TypeError: ``preference`` or ``revenue`` is not a function of so many coordinates.
         ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 

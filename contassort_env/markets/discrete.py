@@ -53,7 +53,7 @@ class DiscreteMNL:
 
         Raises:
             ValueError: the market is not plain, or ``bins`` is outside its limits.
-            TypeError: ``instance`` is no market.
+            TypeError: ``instance`` is not a market.
         """
         instance = require_logit("DiscreteMNL", instance)
         bins = whole_number("bins", bins, high=MAX_BINS)
@@ -107,7 +107,7 @@ class DiscreteMNL:
             The union as the ``assortment``, and the ``revenue`` per customer.
 
         Raises:
-            ValueError: the horizon is no whole number from 1 to 10⁹.
+            ValueError: the horizon is not a whole number from 1 to 10⁹.
         """
         valid_horizon(horizon)
         products = self.best_products()

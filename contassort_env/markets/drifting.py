@@ -30,7 +30,7 @@ class DriftingInstance(StatefulMarket):
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
 
     Raises:
-        TypeError: ``preference`` is no function of (x, t), or ``revenue`` none of x.
+        TypeError: ``preference`` is not a function of (x, t), or ``revenue`` not one of x.
         ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 

@@ -1,4 +1,4 @@
-"""The instance file: JSON with v and w as piecewise polynomials. docs/files.md has the format."""
+"""The instance file: JSON with v and w as piecewise polynomials (docs/reference/files.md)."""
 
 import json
 from collections.abc import Callable, Mapping

@@ -47,7 +47,7 @@ class LatentClassInstance(CompositeMarket):
         weights: each class's share of the customers.
 
     Raises:
-        TypeError: ``preferences`` is no list of functions, or ``revenue`` no function.
+        TypeError: ``preferences`` is not a list of functions, or ``revenue`` no function.
         ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 

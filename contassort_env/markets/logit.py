@@ -51,7 +51,7 @@ class Instance(TabulatedMarket):
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
 
     Raises:
-        TypeError: ``preference`` or ``revenue`` is no function.
+        TypeError: ``preference`` or ``revenue`` is not a function.
         ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 
@@ -96,7 +96,7 @@ class Instance(TabulatedMarket):
             A number of at least 0.
 
         Raises:
-            ValueError: ``offer`` is no set of intervals within [0, 1].
+            ValueError: ``offer`` is not a set of intervals within [0, 1].
         """
         intervals = as_assortment(offer).to_array()
         return integrals_over(self._table, intervals, len(intervals))[0]
@@ -111,7 +111,7 @@ class Instance(TabulatedMarket):
             An entry for each bin, from left to right.
 
         Raises:
-            ValueError: ``bins`` is no whole number from 1 to 8,192.
+            ValueError: ``bins`` is not a whole number from 1 to 8,192.
         """
         edges = equal_edges(whole_number("bins", bins, high=MAX_BINS))
         return np.maximum(np.diff(integrals_at(self._table, edges)[0]), 0)
@@ -126,7 +126,7 @@ class Instance(TabulatedMarket):
             A number in [0, 1].
 
         Raises:
-            ValueError: ``offer`` is no set of intervals within [0, 1].
+            ValueError: ``offer`` is not a set of intervals within [0, 1].
         """
         mass = self.mass(offer)
         return mass / (1 + mass)
@@ -141,7 +141,7 @@ class Instance(TabulatedMarket):
             The mean of w at the product bought, with 0 for no purchase.
 
         Raises:
-            ValueError: ``offer`` is no set of intervals within [0, 1].
+            ValueError: ``offer`` is not a set of intervals within [0, 1].
         """
         return expected_revenue(self._table, as_assortment(offer))
 
@@ -156,7 +156,7 @@ class Instance(TabulatedMarket):
             A point within ``offer``; None if the customer leaves.
 
         Raises:
-            ValueError: ``offer`` is no set of intervals within [0, 1].
+            ValueError: ``offer`` is not a set of intervals within [0, 1].
         """
         intervals = as_assortment(offer).to_array()
         rows = blank_offers(len(intervals))

@@ -52,7 +52,7 @@ class StatefulMarket(CompositeMarket):
             A number for each, which together make 1.
 
         Raises:
-            ValueError: the horizon is no whole number from 1 to 10⁹.
+            ValueError: the horizon is not a whole number from 1 to 10⁹.
         """
         return self._shares(horizon) if (horizon := valid_horizon(horizon)) else self.weights
 

@@ -12,7 +12,7 @@ from ..interfaces import Demand, Schedule, StateLabel
 from ..line.assortment import Assortment, Pairs
 from ..line.grid_lines import EDGES, GridLines
 from ..line.solvers.stock import COLUMNS, INTERVALS, PRICE, ProfitCurve, profit, solve_programme
-from ..numerics.compiled import Floats, Floats32, Integers, inline_kernel
+from ..numerics.compiled import Floats, Floats32, inline_kernel
 from ..numerics.functions import Function, Vectorised
 from ..optimum import Optimum
 from ..support.checks import MAX_HORIZON, finite_number, valid_horizon, whole_number
@@ -32,7 +32,7 @@ class StockInstance(CompositeMarket):
     """An episode starts with round(``stock_per_customer`` × horizon) units, and any sale takes one.
 
     Once they are sold, customers leave with nothing. Unless there is a unit for every customer,
-    horizon × units may be 50 million at most. ``instances[0]`` is the market with unlimited stock.
+    horizon × units may be at most 50 million.
 
     Args:
         preference: v ≥ 0, a vectorised or scalar-only function on [0, 1].
@@ -44,7 +44,7 @@ class StockInstance(CompositeMarket):
         value_range: what x = 0 and x = 1 stand for in the user's units; used for display only.
 
     Raises:
-        TypeError: ``preference`` or ``revenue`` is no function.
+        TypeError: ``preference`` or ``revenue`` is not a function.
         ValueError: v is negative, v or w is not finite, or another argument is outside its limits.
     """
 
@@ -68,7 +68,7 @@ class StockInstance(CompositeMarket):
 
     @property
     def preference(self) -> Vectorised:
-        """v."""
+        """The preference function v."""
         return self.instances[0].preference
 
     def units(self, horizon: int) -> int:
@@ -81,7 +81,7 @@ class StockInstance(CompositeMarket):
             round(``stock_per_customer`` × horizon).
 
         Raises:
-            ValueError: the horizon is no whole number from 1 to 10⁹.
+            ValueError: the horizon is not a whole number from 1 to 10⁹.
         """
         return round(self.stock_per_customer * whole_number("horizon", horizon, high=MAX_HORIZON))
 
@@ -217,9 +217,6 @@ class StockSchedule(Schedule):
     def demand(self, state: int, customer: int, sales: int) -> Demand:
         _, _, price = self.meet(self.table, 0, customer, sales, np.empty(2, np.float32))
         return _PricedDemand(self._market, None if state == _SOLD_OUT else price)
-
-    def levels(self, sales: Integers) -> dict[str, Integers]:
-        return {"stock": self.stock - sales}
 
 
 class _PricedDemand(LogitDemand):

@@ -89,7 +89,7 @@ class TabulatedMarket(Market):
 
         Raises:
             OSError: the file cannot be read.
-            ValueError: it is no instance file, is too large, or comes from a later release.
+            ValueError: it is not an instance file, is too large, or comes from a later release.
         """
 
         def build(kind: str, entries: Entries) -> TabulatedMarket:

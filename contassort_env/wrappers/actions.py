@@ -27,7 +27,7 @@ def threshold_actions(env: AnyEnv) -> AnyEnv:
         env: a single or a vector env, on the line.
 
     Returns:
-        The env inside the wrapper: single or vectorised, as it was.
+        The wrapped env, which is single or vectorised as ``env`` is.
 
     Raises:
         TypeError: the env's actions have already been transformed.
@@ -44,7 +44,7 @@ def score_actions(env: AnyEnv, bins: int = 10) -> AnyEnv:
         bins: how many equal bins; in a cube, along each axis.
 
     Returns:
-        The env inside the wrapper: single or vectorised, as it was.
+        The wrapped env, which is single or vectorised as ``env`` is.
 
     Raises:
         TypeError: the env's actions have already been transformed.
@@ -61,7 +61,7 @@ def switch_actions(env: AnyEnv, bins: int = 10) -> AnyEnv:
         bins: how many equal bins.
 
     Returns:
-        The env inside the wrapper: single or vectorised, as it was.
+        The wrapped env, which is single or vectorised as ``env`` is.
 
     Raises:
         TypeError: the env's actions have already been transformed.
@@ -79,7 +79,7 @@ def menu_actions(env: AnyEnv, menu: int | Sequence[Assortment] = 20) -> AnyEnv:
             capacity or, without one, reaching to 1.
 
     Returns:
-        The env inside the wrapper: single or vectorised, as it was.
+        The wrapped env, which is single or vectorised as ``env`` is.
 
     Raises:
         TypeError: the env's actions have already been transformed.

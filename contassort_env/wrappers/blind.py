@@ -22,7 +22,7 @@ def without_context(env: AnyEnv) -> AnyEnv:
         env: a single or a vector env, whose observations are still its own.
 
     Returns:
-        The env inside the wrapper: single or vectorised, as it was.
+        The wrapped env, which is single or vectorised as ``env`` is.
 
     Raises:
         TypeError: the env's observations have already been transformed.

@@ -36,10 +36,10 @@ def periods(env: AnyEnv, length: int = 100, growth: float = 0.0) -> AnyEnv:
         growth: the least share of the customers so far.
 
     Returns:
-        The env inside the wrapper: single or vectorised, as it was.
+        The wrapped env, which is single or vectorised as ``env`` is.
 
     Raises:
-        ValueError: ``length`` is no whole number of at least 1, or ``growth`` is negative.
+        ValueError: ``length`` is not a whole number of at least 1, or ``growth`` is negative.
     """
     wrapper: Any = _VectorPeriods if isinstance(env, VectorEnv) else _Periods
     return wrapper(env, length, growth)

@@ -37,7 +37,7 @@ def summary_observations(env: AnyEnv, bins: int = 10) -> AnyEnv:
         bins: how many equal bins.
 
     Returns:
-        The env inside the wrapper: single or vectorised, as it was.
+        The wrapped env, which is single or vectorised as ``env`` is.
 
     Raises:
         TypeError: the env's observations have already been transformed.
@@ -54,7 +54,7 @@ def channel_observations(env: AnyEnv, bins: int = 48) -> AnyEnv:
         bins: how many equal bins.
 
     Returns:
-        The env inside the wrapper: single or vectorised, as it was.
+        The wrapped env, which is single or vectorised as ``env`` is.
 
     Raises:
         TypeError: the env's observations have already been transformed.

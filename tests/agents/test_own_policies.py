@@ -156,3 +156,26 @@ def test_a_bad_plan_is_refused(plan, message):
     kind = type("Bad", (agents.BatchAgent,), {"plan_offer": lambda self, history: plan})
     with pytest.raises((TypeError, ValueError), match=message):
         agents.make(kind, make()).act()
+
+
+@pytest.mark.parametrize("base", [agents.DTS, agents.Smooth, agents.EpochAgent, agents.BatchAgent])
+def test_a_start_that_skips_its_bases_is_named(base):
+    class Forgetful(base):
+        bin_weights = plan_offer = lambda self, *counts: None
+
+        def start(self):
+            self.count = 0
+
+    with pytest.raises(TypeError, match=r"Forgetful.start must call super\(\).start\(\)"):
+        agents.make(Forgetful, make())
+
+
+def test_a_subclass_that_uses_nothing_of_its_base_need_not_start_it():
+    class Replaced(agents.DUCB):
+        start = update = lambda self, *feedback: None
+
+        def act(self):
+            return self.problem.level_action(0.5)
+
+    env = make()
+    assert env.action_space.decode(agents.make(Replaced, env).act()).volume == pytest.approx(0.5)

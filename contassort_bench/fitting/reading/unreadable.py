@@ -15,10 +15,10 @@ _PLACE = re.compile(r"\$?([A-Z]{1,7})\$?(\d+)")
 _UNUSUAL = (b"<f", b":c", b"<c>", b'"e"', b"'", b"&#", b"<!", b"\0")
 _FAR = re.compile(rb'r="[A-Za-z](?:[A-Za-z]|[2-9]\d{6}|\d{8})')
 
-Problem = tuple[int, range, str]  # a row from 1, columns from 0, and what is wrong
+BadCells = tuple[int, range, str]  # a row from 1, columns from 0, and what is wrong
 
 
-def unreadable_cells(archive: zipfile.ZipFile) -> dict[str, list[Problem]]:
+def unreadable_cells(archive: zipfile.ZipFile) -> dict[str, list[BadCells]]:
     """The problems of each sheet of an xlsx or ods file, by its name."""
     if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_MEGABYTES * 10**6:
         raise ValueError(f"the workbook unpacks past the limit of {_MAX_UNPACKED_MEGABYTES} MB")
@@ -28,7 +28,7 @@ def unreadable_cells(archive: zipfile.ZipFile) -> dict[str, list[Problem]]:
     links = ElementTree.fromstring(archive.read(members["xl/_rels/workbook.xml.rels"]))
     book = ElementTree.fromstring(archive.read(members["xl/workbook.xml"]))
     targets = {link.attrib["Id"]: posixpath.join("xl", link.attrib["Target"]) for link in links}
-    problems: dict[str, list[Problem]] = {}
+    problems: dict[str, list[BadCells]] = {}
     for sheet in book.iterfind(".//{*}sheet"):
         xml = archive.read(members[usual_name(targets[_local(sheet.attrib)["id"]])])
         if not _is_plain(xml):
@@ -59,14 +59,14 @@ class _Scan:
     """A pass over a sheet's XML that knows which cell it is in."""
 
     def __init__(self, sheet: str) -> None:
-        self.problems: dict[str, list[Problem]] = {}
+        self.problems: dict[str, list[BadCells]] = {}
         self.begin(sheet)
 
     def begin(self, sheet: str) -> None:
         self.found = self.problems[sheet] = []
         self.row = self.column = self._last_row = self._last_column = 0
 
-    def of(self, xml: bytes) -> dict[str, list[Problem]]:
+    def of(self, xml: bytes) -> dict[str, list[BadCells]]:
         self.parser = expat.ParserCreate()
         self.parser.StartElementHandler, self.parser.EndElementHandler = self.start, self.end
         self.parser.Parse(xml, True)

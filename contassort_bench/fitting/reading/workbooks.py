@@ -13,12 +13,12 @@ from python_calamine import CalamineError, CalamineWorkbook
 from contassort_env.internal.support import one_of
 
 from .sheet import HEADER_SEARCH, Names, Sheet, collect, likeliest_first, missing_column, positions
-from .unreadable import ERROR, Problem, unreadable_cells, usual_name
+from .unreadable import ERROR, BadCells, unreadable_cells, usual_name
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, KeyError, ParseError, ExpatError)
 
-Tab = tuple[str, list[list[Any]], list[Problem]]
+Tab = tuple[str, list[list[Any]], list[BadCells]]
 
 
 def is_workbook(data: bytes) -> bool:

@@ -8,7 +8,7 @@ hashes that. The user's own code counts by bytecode and by the values it names (
 ``Snapshot.of(value)`` takes a copy of all that the same scan found (``snapshot``, ``pickler``).
 Every run opens a new copy, here or on a worker, so what runs is what was hashed.
 
-Nothing outside this folder imports its modules. docs/own-agents.md has the rules as users see them.
+Nothing outside this folder imports its modules. docs/extending/stored-runs.md has the users' rules.
 """
 
 from .pickler import is_by_value

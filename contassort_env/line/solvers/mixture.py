@@ -75,8 +75,10 @@ def _starts(cells: _Cells, capacity: float, count: int) -> Floats:
     rng, widths = np.random.default_rng(0), np.diff(cells.edges)
     shape = count, len(cells.weights)
     rho = rng.random(shape) * max(cells.w.max(), 0.0)
-    say = cells.weights / (1 + widths @ cells.v) ** rng.random(shape) * rng.lognormal(0, 2, shape)
-    gain = (say @ cells.v.T) * cells.w - (say * rho) @ cells.v.T
+    factors = (
+        cells.weights / (1 + widths @ cells.v) ** rng.random(shape) * rng.lognormal(0, 2, shape)
+    )
+    gain = (factors @ cells.v.T) * cells.w - (factors * rho) @ cells.v.T
     order = np.argsort(-gain, axis=1, kind="stable")
     volumes = capacity * np.minimum(rng.uniform(0, 3, (count, 1)), 1)
     shares, before = np.empty(gain.shape), widths[order].cumsum(axis=1) - widths[order]
@@ -97,16 +99,16 @@ def _climb(cells: _Cells, capacity: float, shares: Floats) -> float:
         for m in range(classes):
             totals[0, m] += volume * v[i, m]
             totals[1, m] += volume * v[i, m] * w[i]
-    change, say, rho = np.empty((2, classes)), np.empty(classes), np.empty(classes)
+    change, factors, rho = np.empty((2, classes)), np.empty(classes), np.empty(classes)
     for _ in range(4 * size):
         for m in range(classes):
-            say[m], rho[m] = weights[m] / totals[0, m], totals[1, m] / totals[0, m]
+            factors[m], rho[m] = weights[m] / totals[0, m], totals[1, m] / totals[0, m]
         # Cell −1 is the unused capacity, whose gain is 0.
         best, worst, most, least = -1, -1, 0.0, 0.0 if room > 1e-15 else np.inf
         for i in range(size):
             gain = 0.0
             for m in range(classes):
-                gain += say[m] * v[i, m] * (w[i] - rho[m])
+                gain += factors[m] * v[i, m] * (w[i] - rho[m])
             if shares[i] < 1 and gain > most + _TIE * abs(gain):
                 best, most = i, gain
             if shares[i] > 0 and gain < least + _TIE * abs(gain):

@@ -1,4 +1,4 @@
-"""Who has entered which challenge, as a result folder remembers it for its report."""
+"""Who was scored on which challenge, as a result folder remembers it for its report."""
 
 import json
 from dataclasses import asdict, dataclass, field
@@ -13,7 +13,7 @@ _FILE, _FORMAT, _FORMAT_VERSION = "scorecard.json", "contassort-scorecard", 1
 
 
 @dataclass
-class Entries:
+class ScorecardIndex:
     """The markets behind each challenge, and its agents.
 
     Attributes:

@@ -7,7 +7,7 @@ A fitted market spreads a heap over the amounts that people round to it. An offe
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class WholeNumbers(NamedTuple):
     size: int
 
 
-class Offer(NamedTuple):
+class Candidate(NamedTuple):
     """Closed intervals as (left, right) rows, which may be single points, and their revenue."""
 
     rows: Floats
@@ -45,7 +45,7 @@ class Offer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Demand:
+class PointDemand:
     """The fitted and the logged demand over the same cells.
 
     Attributes:
@@ -59,7 +59,7 @@ class Demand:
     whole: WholeNumbers | None
 
     @classmethod
-    def of(cls, market: Instance, log: SalesLog, whole: WholeNumbers | None = None) -> "Demand":
+    def of(cls, market: Instance, log: SalesLog, whole: WholeNumbers | None = None) -> Self:
         """Put back the heaps that ``market`` smoothed."""
         values, counts = log.amounts
         revenues = market.revenue(values)
@@ -91,7 +91,7 @@ class Demand:
         fitted = Cells(x, mass + running(heap_masses), sales + running(heap_masses * revenues))
         return cls(fitted, Cells(x, running(masses), running(masses * revenues)), capacity, whole)
 
-    def best(self, like: Assortment | None = None, weight_of_log: float = 0.0) -> Offer:
+    def best(self, like: Assortment | None = None, weight_of_log: float = 0.0) -> Candidate:
         """The best single interval, or the best with intervals about where ``like`` has them.
 
         The choice may give weight to the logged demand; the revenue is the fitted demand's.
@@ -106,7 +106,7 @@ class Demand:
         revenue = float(np.diff(sales).sum() / (1 + np.diff(mass).sum()))
         if self.whole:
             rows = self.whole.first + (np.round(rows) - [0, 1]) * self.whole.step
-        return Offer(rows[rows[:, 0] <= rows[:, 1]].clip(0, 1), revenue)
+        return Candidate(rows[rows[:, 0] <= rows[:, 1]].clip(0, 1), revenue)
 
     def _middles(self, offer: Assortment) -> Fixed:
         """Fix the middle half of each interval and gap.

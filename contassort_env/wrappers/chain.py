@@ -16,7 +16,7 @@ from .views import VIEWS
 
 
 @dataclass(frozen=True)
-class Recipe:
+class WrapperChain:
     """Our wrappers by name, with their arguments. Their order makes no difference."""
 
     wrappers: Metadata
@@ -27,7 +27,7 @@ class Recipe:
 
     @classmethod
     def named_by(cls, model: Any) -> Self | None:
-        """The recipe that the spaces of a model or an env carry, if they both carry one."""
+        """The chain that the spaces of a model or an env carry, if they both carry one."""
         actions, observations = _metadata(model)
         return None if actions is None or observations is None else cls(actions | observations)
 

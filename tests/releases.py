@@ -23,7 +23,7 @@ from contassort_env import Assortment, Instance, catalog, wrappers
 from support import IDS, PUBLIC_MODULES, make, python
 
 POLICIES = ("sap", "ducb", "aducb", "dts", "dtr", "random", "oracle", "grouped", "restarting")
-COMMANDS = ("run", "report", "reproduce", "solve", "fit", "speed", "list")
+COMMANDS = ("run", "score", "report", "reproduce", "solve", "fit", "speed", "list")
 
 
 def look_up(dotted):
@@ -105,6 +105,9 @@ PROGRAMS = {
         *many_sellers("grouped", "moving-peak"),
         *many_sellers("aducb", "two-hills"),
     ],
+    "latent classes and stock": lambda: seeded_regrets(
+        (*POLICIES, "paced"), instances=["two-classes", "limited-stock"], horizons=400
+    ),
     "replays": lambda: [x for name in BEYOND["instances"] for x in replayed(name)],
 }
 
@@ -128,6 +131,7 @@ def _specs(folder):
     formats = Path(__file__).parent / "fixtures" / "format_2"
     markets = {kind: Instance.load(formats / f"{kind}.json") for kind in ("contextual", "drifting")}
     markets |= {"plain": catalog.four_products(0.5), "cube": Instance.load(formats / "cube.json")}
+    markets |= {path.stem: Instance.load(path) for path in formats.parent.glob("format_3/*.json")}
     markets["functions"] = catalog.make("moving-peak(contexts=1)")
     markets["lines"] = catalog.random_mixed()(np.random.default_rng(0))
     markets |= {name: catalog.make(name) for name in catalog.describe() if "random" in name}

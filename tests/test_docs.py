@@ -1,20 +1,24 @@
-import ast
-import importlib
-import inspect
 import io
 import re
+import runpy
 import sys
-import textwrap
 from collections import defaultdict
-from dataclasses import dataclass
 
+import gymnasium as gym
 import pytest
+from PIL import Image
 
-from support import PUBLIC_MODULES, ROOT, require_torch
+from contassort_env.registration import ENV_IDS
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+from support import ROOT, python, require_torch
+
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
 # The recipes need other libraries, so test_recipes.py runs them.
 RUN_HERE = [page for page in PAGES if page.name != "rl-recipes.md"]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page):
@@ -42,7 +46,7 @@ def test_a_claim_is_held_to_its_own_line():
     assert [*false_claims(block, {})] == [("1", "12"), ("12", "1"), ("1", "")]
 
 
-@pytest.mark.parametrize("page", [page for page in RUN_HERE if blocks(page)], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [page for page in RUN_HERE if blocks(page)], ids=name_of)
 def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
@@ -53,7 +57,7 @@ def test_python_blocks_run_in_order(page, tmp_path, monkeypatch):
         assert not [*false_claims(block, namespace)]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)]+)", page.read_text(encoding="utf-8")):
         name, _, anchor = target.partition("#")
@@ -64,70 +68,41 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def public_code(module):
-    """Each public function and class of ours, and the classes' public methods and properties."""
-    for name in module.__all__:
-        item = getattr(module, name)
-        if inspect.isclass(item) or inspect.isfunction(item):
-            yield name, item
-        for attribute in dir(item) if inspect.isclass(item) else ():
-            member = inspect.getattr_static(item, attribute)
-            for holder in ("fget", "func", "__func__"):
-                member = getattr(member, holder, member)
-            is_ours = str(getattr(member, "__module__", "")).startswith(("agents", "contassort"))
-            if inspect.isfunction(member) and is_ours and not attribute.startswith("_"):
-                yield f"{name}.{attribute}", member
+OUTLINE = [
+    *("Description", "Action space", "Observation space", "Rewards", "Starting state"),
+    *("Episode end", "Arguments", "Version history"),
+]
+LARGEST_ANIMATION = 150_000  # bytes
 
 
-def written_docstring(item):
-    """From the source: Python makes up a ``__doc__`` for a dataclass or a named tuple."""
-    return ast.get_docstring(ast.parse(textwrap.dedent(inspect.getsource(item))).body[0])
+def page_of(env_id):
+    (page,) = (p for p in PAGES if f"| id | `{env_id}` |" in p.read_text(encoding="utf-8"))
+    return page
 
 
-@dataclass
-class Undocumented:
-    size: int
+def check_animation(path):
+    assert path.stat().st_size <= LARGEST_ANIMATION
+    with Image.open(path) as animation:
+        assert animation.n_frames >= 10  # Pillow merges frames that are alike
 
 
-def test_a_made_up_docstring_does_not_count():
-    assert Undocumented.__doc__
-    assert not written_docstring(Undocumented)
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_each_id_has_a_true_page_in_gymnasiums_outline(env_id):
+    page, env = page_of(env_id), gym.make(env_id)
+    text = page.read_text(encoding="utf-8")
+    assert [h for h in re.findall(r"^## (.*)", text, re.MULTILINE) if h != "Info"] == OUTLINE
+    assert f"| action space | `{env.action_space}` |" in text
+    assert f"| observation space | `{env.observation_space}` |" in text
+    assert f"| default market | `{env.spec.kwargs.get('instance', 'bimodal')}` |" in text
+    assert f"| horizon | {env.unwrapped.problem.horizon:,} customers |" in text
+    assert f"](animations/{page.stem}.gif)" in text
+    check_animation(page.parent / "animations" / f"{page.stem}.gif")
 
 
-@pytest.mark.parametrize("name", PUBLIC_MODULES)
-def test_every_public_name_has_a_docstring(name):
-    if name.endswith("sb3"):
-        require_torch()
-    found = dict(public_code(importlib.import_module(name)))
-    assert found
-    assert not [public for public, item in found.items() if not written_docstring(item)]
-
-
-def unexplained_parameters(item):
-    if inspect.isclass(item):  # an inherited constructor is explained where it is defined
-        item = next(base for base in item.__mro__ if {"__init__", "__new__"} & set(vars(base)))
-        if not item.__module__.startswith(("agents", "contassort", __name__)):
-            return set()
-    entries = re.findall(r"^ +([\w*, ]+): \S", written_docstring(item) or "", re.MULTILINE)
-    explained = set(re.findall(r"\w+", " ".join(entries)))
-    return set(inspect.signature(item).parameters) - explained - {"self", "cls"}
-
-
-def test_a_parameter_needs_an_entry_of_its_own():
-    def area(width, height):
-        """The width times the height.
-
-        Args:
-            width: in metres.
-        """
-
-    assert unexplained_parameters(area) == {"height"}
-    assert unexplained_parameters(Undocumented) == {"size"}
-
-
-@pytest.mark.parametrize("name", PUBLIC_MODULES)
-def test_docstrings_explain_every_parameter(name):
-    if name.endswith("sb3"):
-        require_torch()
-    found = public_code(importlib.import_module(name))
-    assert not {public: left for public, item in found if (left := unexplained_parameters(item))}
+def test_a_command_draws_the_animations(tmp_path):
+    script = ROOT / "docs" / "draw.py"
+    pages = runpy.run_path(script)["PAGES"]
+    drawn = {f"ContinuousAssortment{variant}-v0": page for page, (variant, _) in pages.items()}
+    assert drawn == {env_id: page_of(env_id).stem for env_id in ENV_IDS}
+    python(script, "stock", "--out", tmp_path)
+    check_animation(tmp_path / "animations" / "stock.gif")

@@ -1,4 +1,4 @@
-"""Run the blocks of docs/rl-recipes.md, a section at a time. Needs the ``recipes`` extra."""
+"""Run the blocks of docs/agents/rl-recipes.md, a section at a time. Needs the ``recipes`` extra."""
 
 import math
 import os
@@ -11,7 +11,7 @@ import pytest
 
 from support import ROOT, python
 
-PAGE = (ROOT / "docs" / "rl-recipes.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/agents/rl-recipes.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^## (.*?)\n(.*?)(?=^## |\Z)", PAGE, re.DOTALL | re.MULTILINE))
 LABELS = {
     "RL Zoo": "zoo",

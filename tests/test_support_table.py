@@ -1,4 +1,4 @@
-"""Every cell of the tables in docs/support.md."""
+"""Every cell of the tables in docs/environments/support.md."""
 
 import re
 
@@ -24,7 +24,7 @@ MARKETS = (
 )
 HALF = 65
 ROWS = re.findall(
-    r"^\| `(\w+)` \| (.*) \|$", (ROOT / "docs" / "support.md").read_text(), re.MULTILINE
+    r"^\| `(\w+)` \| (.*) \|$", (ROOT / "docs/environments/support.md").read_text(), re.MULTILINE
 )
 CELLS = [
     (name, market, verdict)

@@ -38,7 +38,7 @@ def experiment(*sellers):
 
 
 def loop(env, predict, number):
-    """docs/benchmarking.md says how a run's customers are seeded."""
+    """docs/scoring/benchmarking.md says how a run's customers are seeded."""
     seed = np.random.SeedSequence(0, spawn_key=(number, 0)).generate_state(1, np.uint64)[0]
     observation, _ = env.reset(seed=int(seed))
     state, start, truncated = None, True, False

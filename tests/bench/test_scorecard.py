@@ -60,6 +60,7 @@ def test_intervals_cover_at_about_their_rate(markets, spread):
         reference = 3 * np.exp(luck + rng.normal(-0.02, 0.2, (20, markets)))
         _, low, high = score(reference, np.exp(luck + own - spread**2 / 2))
         covered += low < 3 < high
+    print(f"covered {covered / trials:.0%}")
     assert abs(covered / trials - 0.95) < Z * np.sqrt(0.95 * 0.05 / trials)
 
 

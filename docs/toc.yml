@@ -1,0 +1,70 @@
+# The site's order. Paths start from the repository's root.
+root: README
+defaults:
+  titlesonly: true
+subtrees:
+  - caption: Start
+    entries:
+      - file: notebooks/1_market
+  - caption: Environments
+    entries:
+      - file: docs/environments/plain
+      - file: docs/environments/capacitated
+      - file: docs/environments/random
+      - file: docs/environments/hard
+      - file: docs/environments/contextual
+      - file: docs/environments/drifting
+      - file: docs/environments/2d
+      - file: docs/environments/latent
+      - file: docs/environments/stock
+      - file: docs/environments/scores
+      - file: docs/environments/meta
+      - file: docs/environments/instances
+      - file: docs/environments/wrappers
+      - file: docs/environments/vector
+      - file: docs/environments/support
+      - file: notebooks/5_beyond
+  - caption: Agents
+    entries:
+      - file: docs/agents/using
+      - file: docs/agents/paper
+      - file: docs/agents/smooth
+      - file: docs/agents/pretrained
+      - file: docs/agents/baselines
+      - file: docs/agents/rl
+      - file: docs/agents/rl-recipes
+  - caption: Scoring
+    entries:
+      - file: docs/scoring/scorecard
+      - file: docs/scoring/benchmarking
+      - file: docs/scoring/policies
+      - file: docs/scoring/results
+      - file: docs/scoring/reproduction
+      - file: notebooks/2_paper
+  - caption: Extending
+    entries:
+      - file: docs/extending/own-agent
+      - file: docs/extending/own-market
+      - file: docs/extending/stored-runs
+      - file: docs/extending/architecture
+      - file: notebooks/3_your_agent
+  - caption: Fitting
+    entries:
+      - file: docs/fitting
+      - file: notebooks/4_sales_log
+  - caption: Reference
+    entries:
+      - file: docs/reference/contassort_env
+      - file: docs/reference/catalog
+      - file: docs/reference/wrappers
+      - file: docs/reference/estimation
+      - file: docs/reference/plotting
+      - file: docs/reference/sb3
+      - file: docs/reference/agents
+      - file: docs/reference/contassort_bench
+      - file: docs/reference/command
+      - file: docs/reference/files
+      - file: docs/reference/speed
+      - file: docs/reference/sources
+      - file: CHANGELOG
+      - file: CONTRIBUTING

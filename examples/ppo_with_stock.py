@@ -1,4 +1,4 @@
-"""Train stock PPO on limited-stock, and rank it beside blind, paced and planning sellers.
+"""Train PPO on limited-stock, and rank it beside blind, paced and planning sellers.
 
     python examples/ppo_with_stock.py
 

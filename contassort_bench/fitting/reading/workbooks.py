@@ -58,7 +58,8 @@ def _chosen(names: list[str], tab: str | None) -> list[str]:
 def _tabs(data: bytes, tab: str | None) -> Iterator[Tab]:
     try:
         problems = unreadable_cells(archive := zipfile.ZipFile(file := io.BytesIO(data)))
-        if any(name[:1] in "/\\." for name in archive.namelist()):  # calamine would find none
+        # calamine finds no member that starts so and, in older releases, none with a backslash.
+        if any(name[:1] in "/." or "\\" in name for name in archive.namelist()):
             with zipfile.ZipFile(file := io.BytesIO(), "w") as copy:
                 for name in archive.namelist():
                     copy.writestr(usual_name(name), archive.read(name))

@@ -94,7 +94,7 @@ class Agent(ABC):
 
     @abstractmethod
     def act(self) -> Floats32:
-        """The offer for the next customer, as a point of the action space.
+        """The offer for the next customer.
 
         Returns:
             A point of the action space. ``problem.action_space.encode`` makes one from an

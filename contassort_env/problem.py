@@ -71,10 +71,9 @@ class Problem:
         Returns:
             True if so; always false without a stock, or if the observation does not show it.
         """
-        if self.stock is None or np.shape(observation)[-1] != 4:
+        if self.stock is None or len(columns := np.asarray(observation).T) != 4:
             return False
-        purchased, _, stock, _ = np.transpose(observation)
-        return (purchased == 0) & (stock == 0)
+        return (columns[0] == 0) & (columns[2] == 0)
 
     def level_action(self, level: float) -> Floats32:
         """The action for a level set of w, many times faster than encoding it.

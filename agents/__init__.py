@@ -1,7 +1,7 @@
 """The sellers: policies that learn which assortment to offer."""
 
 from .base import Agent, UnsuitableProblem
-from .baselines import Oracle, Random
+from .baselines import Fixed, Oracle, Random
 from .batches import BatchAgent
 from .copies import Grouped, Restarting
 from .dtr import DTR
@@ -24,6 +24,7 @@ __all__ = [
     "Agent",
     "BatchAgent",
     "EpochAgent",
+    "Fixed",
     "Grouped",
     "Oracle",
     "Paced",

@@ -64,6 +64,8 @@ class Agent(ABC):
             its env with that many.
         learns_from_any_offer: whether ``update`` is right also for an action that ``act`` did not
             make. ``paced`` refuses an agent that sets this to false.
+        was_trained: whether the class holds weights that were trained beforehand. The tables of an
+            evaluation mark such an agent.
 
     Example:
         >>> import gymnasium as gym
@@ -87,6 +89,7 @@ class Agent(ABC):
     revision: ClassVar[int] = 1
     cells_wanted: int | None = None
     learns_from_any_offer: bool = True
+    was_trained: ClassVar[bool] = False
     _suits_any_market: ClassVar[bool] = False  # whether it may go on when a family draws anew
     _set_by_start: ClassVar[str] = "rng"  # an attribute that shows that our own start has run
 

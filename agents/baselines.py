@@ -1,4 +1,4 @@
-"""The two yardsticks: no skill, and full information."""
+"""The yardsticks, which learn nothing: no skill, no data, and full information."""
 
 from typing import Protocol, cast
 
@@ -8,10 +8,15 @@ from numpy.typing import ArrayLike
 
 from contassort_env import Market, Problem
 from contassort_env.internal.envs import require_offers_as_actions
-from contassort_env.internal.markets import Action, Demand, schedule_of
+from contassort_env.internal.markets import Action, Demand, schedule_of, warn_if_outdated
 from contassort_env.internal.numerics import Floats32
+from contassort_env.internal.support import positive_number
 
 from .base import Agent, Seed
+from .common.planner import planner_for
+
+# On the line, ``Fixed`` works out an offer's revenue on this many equal bins.
+_FLAT_BINS = 1024
 
 
 class Truth(Protocol):
@@ -34,9 +39,7 @@ class Truth(Protocol):
 
 
 class Baseline(Agent):
-    """An agent that learns nothing, and so may go on when a family draws another market."""
-
-    _suits_any_market = True
+    """An agent that learns nothing."""
 
     def update(
         self,
@@ -63,6 +66,8 @@ class Random(Baseline):
         seed: for the draws.
     """
 
+    _suits_any_market = True
+
     def act(self) -> Floats32:
         """A uniform point of the action space.
 
@@ -74,6 +79,51 @@ class Random(Baseline):
     def _next_offers(self, count: int) -> Floats32:
         shape = (count, *self.problem.action_space.shape)
         return 2 * self.rng.random(shape, dtype=np.float32) - 1
+
+
+class Fixed(Baseline):
+    """Makes the best offer for a flat v to every customer, and never learns.
+
+    The offer holds the products with the highest revenue w, as many as are worth offering and fit
+    the capacity. With limited stock, the offer is narrowed until it would just sell the stock over
+    the horizon. An agent has learned something about v only if it loses less than this one.
+
+    Args:
+        problem: what the seller knows in advance.
+        seed: not used.
+        preference: the value that v is assumed to have everywhere.
+
+    Example:
+        With v = 1 and w(x) = x, the products from 2 − √3 upwards are worth offering.
+
+        >>> import gymnasium as gym
+        >>> import agents
+        >>> env = gym.make("ContinuousAssortment-v0")
+        >>> print(env.action_space.decode(agents.make("fixed", env).act()))
+        [0.2679, 1]
+    """
+
+    def __init__(self, problem: Problem, seed: Seed = None, preference: float = 1.0) -> None:
+        self.preference = positive_number("preference", preference)
+        super().__init__(problem, seed)
+
+    def start(self) -> None:
+        """Plan the one offer."""
+        problem = self.problem
+        # A cube's planner works on the env's own cells, so one bin says all about a flat v.
+        bins = _FLAT_BINS if problem.dimensions == 1 else 1
+        v = np.full(bins, self.preference)
+        affordable = 1.0 if problem.stock is None else problem.stock / problem.horizon
+        self._action = planner_for(problem, bins).plan(v, v, affordable).action
+
+    def act(self) -> Floats32:
+        """The one offer.
+
+        Returns:
+            A point of the action space.
+        """
+        warn_if_outdated(self.problem)
+        return self._action.copy()
 
 
 class Oracle(Baseline):
@@ -98,6 +148,8 @@ class Oracle(Baseline):
         >>> print(env.action_space.decode(agents.Oracle(env).act()))
         [0.6838, 0.9338]
     """
+
+    _suits_any_market = True
 
     def __init__(self, env: gym.Env | Truth, seed: Seed = None) -> None:
         self._env = cast(Truth, getattr(env, "unwrapped", env))

@@ -39,6 +39,7 @@ _AGENTS = {
     "grouped": _Entry("copies", "Grouped", "A copy of any agent for each group of contexts."),
     "restarting": _Entry("copies", "Restarting", "Any agent, started afresh at fixed times."),
     "paced": _Entry("paced", "Paced", "A blind agent, kept from selling a limited stock too fast."),
+    "fixed": _Entry("baselines", "Fixed", "The best offer for a flat v; it never learns."),
     "random": _Entry("baselines", "Random", "Uniformly random actions."),
     "oracle": _Entry("baselines", "Oracle", "The full-information optimum."),
     "ppo": _Entry("rl.on_policy", "PPO", "Stable-Baselines3's PPO, learning online."),

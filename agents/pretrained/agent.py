@@ -86,6 +86,7 @@ class Pretrained(BatchAgent):
     """
 
     revision = 3
+    was_trained = True
 
     def start(self) -> None:
         """Begin with no customers."""

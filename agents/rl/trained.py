@@ -38,6 +38,8 @@ class Trained(TorchAgent):
         menu: the assortments given to ``menu_actions``, for a model of release 1.
     """
 
+    was_trained = True
+
     def __init__(
         self,
         problem: Problem,

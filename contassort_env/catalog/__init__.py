@@ -15,6 +15,7 @@ from ..markets.tabulated import TabulatedMarket
 from ..support.calls import check_parameters, parse_call
 from ..support.checks import one_of
 from . import cubes, latent_and_stock, stateful, suite
+from .challenges import CHALLENGES
 from .families import Family, random_bumps, random_peak, random_smooth, random_steps
 from .mixed import random_mixed
 from .paper import bimodal, bumps, constant, four_products
@@ -70,6 +71,7 @@ _ENTRIES: dict[str, Callable[..., Market | Family]] = {
     "random-classes": latent_and_stock.random_classes,
     "limited-stock": latent_and_stock.limited_stock,
     "random-stock": latent_and_stock.random_stock,
+    **{f"challenge-{name}": challenge.family for name, challenge in CHALLENGES.items()},
 }
 
 
@@ -82,7 +84,7 @@ def make(name: str, **parameters: Any) -> Any:
         **parameters: the entry's arguments, which override the arguments in brackets.
 
     Returns:
-        A family if the name begins with ``random-``, and otherwise a market.
+        A family if the name begins with ``random-`` or ``challenge-``, and otherwise a market.
 
     Raises:
         ValueError: the name or a parameter is unknown, or a value is outside its limits.

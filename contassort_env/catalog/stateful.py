@@ -18,7 +18,7 @@ _SWITCH = 0.43
 _SEGMENTS = (np.outer(np.arange(64), [1, 11, 19, 23]) % 64 + 0.5) / 64
 
 
-def bell(x: Floats, centre: Floats | float, width: float) -> Floats:
+def bell(x: Floats, centre: Floats | float, width: Floats | float) -> Floats:
     """Return a normal curve of height 1, which is exp(−(x − centre)² / (2·width²))."""
     return np.exp(-0.5 * ((x - centre) / width) ** 2)
 

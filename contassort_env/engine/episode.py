@@ -250,6 +250,13 @@ class Episode:
         state, _ = self.prepared.meet(self.stream or 0, customer)
         return self.prepared.schedule.demands[state]
 
+    def optimal_revenue(self) -> float:
+        """Return the best expected revenue from all the customers of this episode."""
+        prepared = self.prepared
+        return prepared.loops.sum_best(
+            prepared.schedule_table, self.stream, prepared.horizon, prepared.blank_observation()
+        )
+
     def scene(self) -> Scene:
         """Return what a frame shows now."""
         return Scene(

@@ -88,6 +88,7 @@ class Loops(NamedTuple):
     write_offers: Callable[..., int]
     serve_all: Callable[..., float]
     hold_all: Callable[..., None]
+    sum_best: Callable[..., float]
 
 
 @inline_kernel
@@ -324,7 +325,21 @@ def loops_around(kernels: Kernels) -> Loops:
                 )
                 customers[i] += served[i]
 
-    return Loops(serve_one, serve_many, write_offers, serve_all, hold_all)
+    @kernels.loop
+    def sum_best(schedule: Floats, stream: int, customers: int, observation: Floats32) -> float:
+        """Add up the best revenue from each of the first ``customers``, if nothing is sold.
+
+        This is the regret of a seller who offers nothing, and so it is the optimum's whole revenue.
+        That holds with limited stock too, where each term is what one more customer adds to the
+        value of the full stock.
+        """
+        total = 0.0
+        for customer in range(customers):
+            _, best, _ = meet(schedule, stream, customer, 0, observation)
+            total += best
+        return total
+
+    return Loops(serve_one, serve_many, write_offers, serve_all, hold_all, sum_best)
 
 
 def blank_logs(size: int, dimensions: int, customers: int) -> Floats:

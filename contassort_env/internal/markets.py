@@ -1,6 +1,8 @@
 """Markets, their spaces and the catalogue."""
 
 from ..catalog import InstanceLike, resolve
+from ..catalog.challenges import CHALLENGES, chosen_challenges, held_out
+from ..catalog.challenges import VERSION as CHALLENGES_VERSION
 from ..catalog.families import peak_heights, step_heights
 from ..catalog.paper import BUMP_SD, normal_density
 from ..interfaces import (
@@ -27,6 +29,8 @@ from ..spaces import Action, ActionMap, Offer, as_action, as_float32, shares_of
 
 __all__ = [
     "BUMP_SD",
+    "CHALLENGES",
+    "CHALLENGES_VERSION",
     "NO_PURCHASE",
     "Action",
     "ActionMap",
@@ -40,9 +44,11 @@ __all__ = [
     "announcer_of",
     "as_action",
     "as_float32",
+    "chosen_challenges",
     "defining_parts",
     "demands_of",
     "domain_of",
+    "held_out",
     "identity_of",
     "intervals_for_bins",
     "layout_of",

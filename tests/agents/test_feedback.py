@@ -225,7 +225,7 @@ def test_a_log_without_contexts_says_what_it_assumes():
 
 
 EVERY_AGENT = [name for name in agents.describe() if name != "trained"]
-LEARNERS = [name for name in EVERY_AGENT if name not in ("random", "oracle")]
+LEARNERS = [name for name in EVERY_AGENT if name not in ("fixed", "random", "oracle")]
 
 
 @pytest.mark.filterwarnings("error")

@@ -1,16 +1,21 @@
 """Run experiments, report on them, and fit markets to sales logs.
 
 Whatever the ``contassort`` command does is one call here. Start with ``Experiment``, which says
-what to run, and ``run``, which runs it and returns ``Results``.
+what to run, and ``run``, which runs it and returns ``Results``. For the benchmark's figures, start
+with ``evaluate``.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .evaluation.evaluate import evaluate
+    from .evaluation.reference import reference
+    from .evaluation.result import Evaluation
     from .experiment import Experiment
     from .fitting.fit import fit
     from .fitting.result import Fit
+    from .method import Method
     from .policy import Policy
     from .replaying import replay
     from .reporting.page import plot, report
@@ -22,15 +27,19 @@ if TYPE_CHECKING:
     from .throughput import speed
 
 __all__ = [
+    "Evaluation",
     "Experiment",
     "Fit",
+    "Method",
     "Policy",
     "Reproduction",
     "Results",
     "RunsFailed",
     "Scorecard",
+    "evaluate",
     "fit",
     "plot",
+    "reference",
     "replay",
     "report",
     "reproduce",
@@ -43,15 +52,19 @@ __all__ = [
 # The module that defines each public name. A module is imported when its name is first used, so
 # that workers and `--help` do not have to load pandas and matplotlib.
 _HOMES = {
+    "Evaluation": "evaluation.result",
     "Experiment": "experiment",
     "Fit": "fitting.result",
+    "Method": "method",
     "Policy": "policy",
     "Reproduction": "reproduction.regret",
     "Results": "results",
     "RunsFailed": "runner",
     "Scorecard": "scoring.card",
+    "evaluate": "evaluation.evaluate",
     "fit": "fitting.fit",
     "plot": "reporting.page",
+    "reference": "evaluation.reference",
     "replay": "replaying",
     "report": "reporting.page",
     "reproduce": "reproduction.regret",

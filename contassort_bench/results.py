@@ -16,7 +16,7 @@ from contassort_env.internal.numerics import Floats
 from .experiment import PAPER_POLICIES
 from .storage.audit import StoredRuns, caveats, mixed_labels, varying_parameters
 from .storage.folder import IndexEntry, ResultFolder
-from .support.statistics import bootstrap, estimate_mean, fit_logarithm, fit_power
+from .support.statistics import HIGHEST_RATIO, bootstrap, estimate_mean, fit_logarithm, fit_power
 
 # The columns that name a condition. Agents are compared only within one condition.
 CONDITION = ["instance", "capacity", "horizon"]
@@ -197,7 +197,7 @@ class Results:
         In each market, an agent's ratio is the regret of the paper's best agent divided by its own
         regret, over the runs that both have. The ``score`` is the geometric mean of these ratios,
         and ``worst`` is the lowest of them. ``low`` and ``high`` are the ends of a 95% bootstrap
-        interval over the runs.
+        interval over the runs. A regret may be 0, so no ratio counts for more than 1,000.
 
         Markets with and without a capacity are scored apart. The paper's agents count as rivals
         only where they were run under their own names. The oracle has no score.
@@ -234,7 +234,7 @@ class Results:
                 equal_weights = np.ones((1, len(market)))
                 ratio = _paired_ratio(market.to_numpy(), equal_weights)[0]
                 name, _ = kinds[agent, condition]
-                if 0 < ratio < math.inf and name.lower() != "oracle":
+                if ratio < math.inf and name.lower() != "oracle":
                     group = _ScoreGroup(capacitated=capacity < 1, horizon=horizon, agent=agent)
                     groups.setdefault(group, []).append(market)
         return groups
@@ -338,8 +338,7 @@ def _score(markets: Sequence[pd.DataFrame]) -> _Score:
 
     def ratios(weights: Floats) -> Floats:
         by_market = np.array([_paired_ratio(market, weights) for market in regrets])
-        has_logarithm = (by_market > 0) & (by_market < math.inf)
-        return np.where(has_logarithm, by_market, math.nan)
+        return np.where(by_market < math.inf, by_market, math.nan)
 
     def geometric_mean(weights: Floats) -> Floats:
         return np.exp(np.log(ratios(weights)).mean(axis=0))
@@ -359,8 +358,8 @@ def _paired_ratio(regrets: Floats, weights: Floats) -> Floats:
         weights: rows of weights on the runs, such as a bootstrap draws.
 
     Returns:
-        A ratio for each row of weights. It is infinite if there is no rival, or if the agent's
-        regret is not positive.
+        A ratio for each row of weights. It is positive, and is infinite only if no rival shares
+        a run with the agent.
     """
     own = regrets[:, :1]
     rivals = regrets[:, 1:]
@@ -368,8 +367,12 @@ def _paired_ratio(regrets: Floats, weights: Floats) -> Floats:
     own_totals = weights @ np.where(both_ran, own, 0)
     rival_totals = weights @ np.where(both_ran, rivals, 0)
 
-    ratios = np.full(own_totals.shape, math.inf)
-    np.divide(rival_totals, own_totals, out=ratios, where=own_totals > 0)
+    # The floor on the agent's regret caps the ratio. Where a rival has no regret, the agent is
+    # level with it or else as far behind as the cap allows.
+    ratios = np.where(own_totals > 0, 1 / HIGHEST_RATIO, 1.0)
+    floored = np.maximum(own_totals, rival_totals / HIGHEST_RATIO)
+    np.divide(rival_totals, floored, out=ratios, where=rival_totals > 0)
+    ratios[weights @ both_ran == 0] = math.inf
     return ratios.min(axis=1, initial=math.inf)
 
 

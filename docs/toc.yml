@@ -35,7 +35,8 @@ subtrees:
       - file: docs/agents/rl-recipes
   - caption: Scoring
     entries:
-      - file: docs/scoring/scorecard
+      - file: docs/scoring/evaluation
+      - file: docs/scoring/rules
       - file: docs/scoring/benchmarking
       - file: docs/scoring/policies
       - file: docs/scoring/results

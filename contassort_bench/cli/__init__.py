@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from . import benchmark, markets
+from . import benchmark, evaluation, markets
 from .output import note
 
 # The exit status after a user's mistake, such as an unknown flag or a missing file.
@@ -43,7 +43,9 @@ def _options(
 
 
 app.command("run")(benchmark.run_command)
-app.command("score")(benchmark.score_command)
+app.command("evaluate")(evaluation.evaluate_command)
+app.command("reference")(evaluation.reference_command)
+app.command("score")(evaluation.score_command)
 app.command("report")(benchmark.report_command)
 app.command("reproduce")(benchmark.reproduce_command)
 app.command("solve")(markets.solve_command)

@@ -1,4 +1,4 @@
-"""The commands that simulate and report: run, score, report, reproduce and speed.
+"""The commands that simulate and report: run, report, reproduce and speed.
 
 Each command's docstring is its ``--help`` text. The commands import what they need only when they
 run, so that ``--help`` does not wait for pandas, matplotlib and numba.
@@ -20,8 +20,8 @@ from .output import note, show_table
 if TYPE_CHECKING:
     import pandas as pd
 
-# The help text of --agent, which `run` and `score` share.
-_AGENT_HELP = (
+# The help text of --agent, which several commands share.
+AGENT_HELP = (
     "A name, 'ducb(bins=64, label=\"fine\")', file.py:Class, file.py:policy or model.zip; "
     "'dts(sweep={\"bins\": [8, 16]})' tries each value. Repeatable."
 )
@@ -39,7 +39,7 @@ def run_command(
         Path | None, Argument(help="An experiment in TOML; flags override its entries.")
     ] = None,
     agent: Annotated[
-        list[str] | None, Option(metavar="NAME", help=f"{_AGENT_HELP}  [default: the paper's five]")
+        list[str] | None, Option(metavar="NAME", help=f"{AGENT_HELP}  [default: the paper's five]")
     ] = None,
     instance: Annotated[
         list[str] | None,
@@ -76,7 +76,7 @@ def run_command(
     experiment = bench.Experiment.load(file) if file else bench.Experiment()
     experiment = dataclasses.replace(experiment, **overrides)
 
-    _hide_assumption_warnings()
+    hide_assumption_warnings()
     try:
         results = bench.run(experiment, out, jobs=jobs, scheduler=scheduler, progress=True)
     except bench.RunsFailed as failure:
@@ -84,59 +84,6 @@ def run_command(
         print(f"error: {failure}", file=sys.stderr)
         raise typer.Exit(1) from None
     _show_results(results, out, experiment.suite)
-
-
-def score_command(
-    agent: Annotated[list[str], Option(metavar="NAME", help=_AGENT_HELP)],
-    challenge: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME",
-            help="uncapacitated, capacity, context, drift, cube, latent or stock. Repeatable.  "
-            "[default: all]",
-        ),
-    ] = None,
-    runs: Annotated[int, Option(help="Repetitions in each market.")] = 20,
-    seed: Annotated[int, Option(help="The root of all seeds.")] = 0,
-    out: Folder = Path("results"),
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
-) -> None:
-    """Score agents against DTS on seven challenges.
-
-    Example: contassort score --agent my_file.py:MyAgent --agent smooth
-    """
-    from ..scoring.card import readable_scores
-    from ..support.figures import save_figure
-
-    _hide_assumption_warnings()
-    card = bench.scorecard(
-        agent,
-        challenge or None,
-        runs,
-        out,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=True,
-    )
-
-    for line in card.results.notes:
-        note(line)
-    title = f"DTS's regret ÷ the agent's; higher is better (challenges version {card.version})"
-    show_table(readable_scores(card.scores), title)
-
-    try:
-        picture = save_figure(card.plot(), out / "figures", "scorecard")
-        print(f"The picture is {picture}; next: contassort report {out}")
-    except OSError as error:
-        note(f"no picture was written in {out}: {error.strerror}")
-
-    first_failures = card.results.failures.drop_duplicates("agent")
-    if len(first_failures):
-        for name, traceback in zip(first_failures.agent, first_failures.traceback, strict=True):
-            print(f"error: {name} failed:\n{traceback}", file=sys.stderr)
-        raise typer.Exit(1)
 
 
 def report_command(
@@ -203,7 +150,7 @@ def speed_command(
     show_table(table.set_axis(["case", "steps/s", "CartPole steps/s", "ratio"], axis=1))
 
 
-def _hide_assumption_warnings() -> None:
+def hide_assumption_warnings() -> None:
     """Hide the agents' assumption warnings, because the results repeat them as notes."""
     from ..support.our_agents import agents
 

@@ -125,6 +125,8 @@ def fit_command(
 
     Example: contassort fit sales.csv --column amount --range 0 10000 --capacity 0.5
     """
+    from ..support.figures import true_type_fonts
+
     out = out or _default_instance_file(file)
     plot = plot or out.with_suffix(".png")
     paths = [file, out, plot]
@@ -158,7 +160,8 @@ def fit_command(
 
     result.instance.save(out)
     plot.parent.mkdir(parents=True, exist_ok=True)
-    result.plot().savefig(plot, dpi=120)
+    with true_type_fonts():
+        result.plot().savefig(plot, dpi=120)
 
     for line in result.notes:
         note(line)

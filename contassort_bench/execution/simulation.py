@@ -50,6 +50,7 @@ def play(env: ContinuousAssortmentEnv, agent: Any, stops: list[int]) -> dict[str
     record = {
         "regret": curve[-1],
         "revenue": revenue,
+        "optimal_revenue": episode.optimal_revenue(),
         "curve": curve,
         "last_offer": domain.pictures.summarise(last_offer),
         "optimum": domain.pictures.summarise(last_demand.coarse_optimum),

@@ -12,8 +12,13 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
+from contassort_env.internal.markets import CHALLENGES
+
+from ..evaluation.evaluate import market_label
+from ..evaluation.outputs import stored_evaluation, write_tables_and_picture
+from ..evaluation.tables import by_challenge, reasons
 from ..results import CONDITION, Results, ranked, ranked_scores
-from ..scoring.card import readable_scores
+from ..scoring.card import POINTER, readable_scores
 from ..scoring.figure import scorecard_figure
 from ..scoring.index import ScorecardIndex
 from ..scoring.table import score_table
@@ -28,6 +33,8 @@ from .sweep_figure import sweep_figure
 _MAX_PAIRS = 15
 # A figure's file name keeps at most this many characters of the market's name.
 _MAX_SLUG_LENGTH = 40
+# The labels of an evaluation's markets. One section shows them all, so none gets its own.
+_EVALUATED = [market_label(challenge) for challenge in CHALLENGES]
 
 
 def report(results: Results | str | PathLike[str], out: str | PathLike[str] | None = None) -> Path:
@@ -36,6 +43,9 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
     The page is self-contained. Figures go to ``figures/`` as PNG and PDF, and the table to
     ``summary.md``, ``summary.tex`` and ``summary.csv``. A file that cannot be replaced gets a
     warning, and its new version goes beside it, as in ``summary.new.csv``.
+
+    If agents have been evaluated in the folder, the page begins with their losses beside the
+    reference. The challenges get no figure of their own, but ``plot`` draws them.
 
     Args:
         results: the ``Results`` that ``run`` returned, or the path of a result folder.
@@ -74,15 +84,17 @@ def report(results: Results | str | PathLike[str], out: str | PathLike[str] | No
 
     source = (files(__package__) / "page.html").read_text(encoding="utf-8")
     template = jinja2.Environment(autoescape=True).from_string(source)
+    others = _without_evaluation(results)
     page = template.render(
         runs=f"{len(results.runs):,}",
-        conditions=_condition_sections(results, summary, folder / "figures"),
+        evaluation=_evaluation_section(results, folder),
+        conditions=_condition_sections(others, folder / "figures") if others else [],
         has_stock=any(item.stock_left for item in results._stored),
         card=_scorecard_section(results, folder / "figures"),
         caveats=caveats(results._stored),
         failures=readable(_failure_counts(results.failures)),
-        scores=readable(ranked_scores(results.scores())),
-        growth=readable(results.growth()),
+        scores=readable(ranked_scores(others.scores())) if others else pd.DataFrame(),
+        growth=readable(others.growth()) if others else pd.DataFrame(),
         versions=_package_versions(results),
     )
     return write_output(folder / "report.html", page)
@@ -129,11 +141,38 @@ def _condition_figures(results: Results) -> Iterator[tuple[list[StoredRuns], Fig
         yield items, figure
 
 
-def _condition_sections(
-    results: Results, summary: pd.DataFrame, figure_folder: Path
-) -> list[dict[str, object]]:
+def _without_evaluation(results: Results) -> Results | None:
+    """Return the results that are no part of an evaluation, or None if no such run has finished."""
+    limits = [(entry, runs) for entry, runs in results._limits if entry.instance not in _EVALUATED]
+    if not limits:
+        return None
+    others = Results._of(results._folder, limits)
+    return None if others.runs.empty else others
+
+
+def _evaluation_section(results: Results, folder: Path) -> dict[str, object] | None:
+    """Write the evaluation's tables and picture, and return the values for its section of the page.
+
+    The result is None if none of these results belongs to an evaluation.
+    """
+    if not any(item.entry.instance in _EVALUATED for item in results._stored):
+        return None
+    evaluation = stored_evaluation(results._folder)
+    if evaluation is None:
+        return {"title": "The evaluation was interrupted. Run it again, and it will carry on"}
+    picture = write_tables_and_picture(evaluation, folder)
+    table = evaluation.with_reference().table
+    return {
+        "title": evaluation._title,
+        "table": by_challenge(table),
+        "reasons": reasons(table),
+        "image": base64.b64encode(picture.read_bytes()).decode(),
+    }
+
+
+def _condition_sections(results: Results, figure_folder: Path) -> list[dict[str, object]]:
     """Save each condition's figures, and return the values for its section of the page."""
-    ranking = ranked(summary)
+    ranking = ranked(results.summary())
     differences = results.differences()
     sections: list[dict[str, object]] = []
     for number, (items, figure) in enumerate(_condition_figures(results), start=1):
@@ -185,16 +224,12 @@ def _scorecard_section(results: Results, figure_folder: Path) -> dict[str, objec
         return None
 
     run_counts = sorted(set(scores.runs) - {0})
-
-    # List together the challenges on which an agent has no score for the same reason.
-    unscored = scores[scores.reason != ""]
-    by_reason = unscored.groupby(["agent", "reason"], sort=False)
-    reasons = by_reason.challenge.agg(", ".join).reset_index()
     return {
+        "pointer": POINTER,
         "version": index.version,
         "runs": " or ".join(f"{count:,}" for count in run_counts),
         "image": _save_and_encode(scorecard_figure(scores), figure_folder, "scorecard"),
-        "unscored": reasons[["agent", "challenge", "reason"]],
+        "unscored": reasons(scores),
         "table": readable_scores(scores),
     }
 
@@ -209,13 +244,13 @@ def _scorecard_index_within(results: Results) -> ScorecardIndex:
     market_keys = {item.entry.market_key for item in results._stored}
 
     kept = {}
-    for agent, reasons in index.agents.items():
+    for agent, obstacles in index.agents.items():
         # An agent that could serve no challenge has no runs, but its reasons are still shown.
-        served_no_challenge = all(reasons.values())
+        served_no_challenge = all(obstacles.values())
         if agent in labels or served_no_challenge:
             kept[agent] = {
                 challenge: reason
-                for challenge, reason in reasons.items()
+                for challenge, reason in obstacles.items()
                 if market_keys.issuperset(index.markets[challenge])
             }
     index.agents = kept

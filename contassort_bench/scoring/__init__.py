@@ -1,1 +1,1 @@
-"""The scorecard: where an agent stands on each of seven challenges."""
+"""The scorecard, which scores agents against DTS. ``evaluation`` has the present benchmark."""

@@ -1,6 +1,6 @@
 """Running agents on the challenges, and collecting their scores in a ``Scorecard``."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -8,18 +8,23 @@ from os import PathLike
 import pandas as pd
 from matplotlib.figure import Figure
 
+from contassort_env.internal.markets import chosen_challenges
+
+from ..evaluation.entrants import with_built_in
+from ..evaluation.playing import first_obstacle, play_challenges
 from ..execution.plan import Plan
 from ..experiment import Experiment
 from ..results import Results
-from ..runner import carry_out
-from ..specs.agent import AgentSpec
 from ..specs.experiments import ExperimentSpec, MarketSpec, read_specs
 from ..storage.folder import ResultFolder
 from ..support.text import readable
-from .challenges import CHALLENGES, REFERENCE, chosen
+from .challenges import CHALLENGES, REFERENCE
 from .figure import scorecard_figure
 from .index import ScorecardIndex
 from .table import score_table
+
+# The line with which the scorecard sends its readers to the present benchmark.
+POINTER = "most of these markets are fixed, so a score does not measure learning; use evaluate"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,9 +68,16 @@ def scorecard(
 ) -> Scorecard:
     """Score agents against DTS, on the same customers, skipping the runs that ``out`` holds.
 
+    Most of the scorecard's markets are fixed, so a score does not measure learning. Use
+    ``evaluate`` for that.
+
     A score is the geometric mean, over a challenge's markets, of DTS's mean regret ÷ the agent's.
     So DTS scores 1, and higher is better. No ratio counts for more than 1,000. An agent that cannot
     serve every market of a challenge, or whose runs there fail, gets a reason in place of a score.
+
+    The interval is a 95% percentile bootstrap over the runs, widened as Student's t would widen it
+    (Hesterberg, 2014). It says nothing of other markets. ``contassort report`` shows every agent
+    that has been scored in a folder, and the regret in each of the challenges' markets.
 
     Args:
         agents: one agent or several, in any form that ``Experiment`` takes.
@@ -98,29 +110,24 @@ def scorecard(
         {'random': 2, 'sap': 0}
         >>> card.plot().savefig("scorecard.png")
     """
-    challenge_names = chosen(challenges)
+    challenge_names = chosen_challenges(challenges, CHALLENGES)
     folder = ResultFolder(out)
     ScorecardIndex.of(folder)  # Refuse a damaged index now, before any run.
 
     # Every score needs the reference agent's runs, so add that agent if the caller did not.
     (given,) = read_specs([Experiment(agents=agents, runs=runs, seed=seed)])
-    reference_was_given = _has_reference(given.agents)
-    agent_specs = list(given.agents)
-    if not reference_was_given:
-        agent_specs.append(AgentSpec.parse(REFERENCE))
+    agent_specs = with_built_in(given.agents, REFERENCE, f"scores are relative to {REFERENCE}")
+    reference_was_given = len(agent_specs) == len(given.agents)
 
-    specs = []
+    specs = {}
     for name in challenge_names:
         challenge = CHALLENGES[name]
         experiment = replace(given.experiment, horizons=challenge.horizon)
         markets = [MarketSpec(market, market, [capacity]) for market, capacity in challenge.markets]
-        specs.append(ExperimentSpec(experiment, agent_specs, markets))
-    results, plan = carry_out(specs, folder, jobs, scheduler, progress)
+        specs[name] = ExperimentSpec(experiment, agent_specs, markets)
+    results, plan = play_challenges(list(specs.values()), folder, jobs, scheduler, progress)
 
-    # Drop the notes on skipped markets. The scores give those reasons, once for each challenge.
-    results.notes = [note for note in results.notes if note not in plan.skips]
-
-    index = _make_index(plan, challenge_names, with_reference=reference_was_given)
+    index = _make_index(plan, specs, with_reference=reference_was_given)
     with suppress(OSError):  # If the folder is read-only, the runner has already noted that.
         index.add_to(folder)
     return Scorecard(score_table(results, index), results, index.version)
@@ -134,21 +141,15 @@ def readable_scores(scores: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def _has_reference(specs: Sequence[AgentSpec]) -> bool:
-    """Tell whether the reference agent is among these. Refuse another agent with its label."""
-    namesakes = [spec for spec in specs if spec.name == REFERENCE and not spec.shown]
-    if any(spec.target != REFERENCE or spec.parameters for spec in namesakes):
-        raise ValueError(f"scores are relative to {REFERENCE}: give your agent another label")
-    return bool(namesakes)
-
-
-def _make_index(plan: Plan, challenge_names: Sequence[str], with_reference: bool) -> ScorecardIndex:
+def _make_index(
+    plan: Plan, specs: dict[str, ExperimentSpec], with_reference: bool
+) -> ScorecardIndex:
     """Record each challenge's markets, and why any agent cannot serve the challenge."""
     market_keys = {pairing.entry.condition: pairing.entry.market_key for pairing in plan.pairings}
     labels = [label for label in plan.labels if with_reference or label != REFERENCE]
 
     index = ScorecardIndex()
-    for name in challenge_names:
+    for name, spec in specs.items():
         challenge = CHALLENGES[name]
         conditions = [
             (market, capacity, challenge.horizon) for market, capacity in challenge.markets
@@ -156,14 +157,5 @@ def _make_index(plan: Plan, challenge_names: Sequence[str], with_reference: bool
         index.markets[name] = [market_keys[condition] for condition in conditions]
         for label in labels:
             reasons = index.agents.setdefault(label, {})
-            reasons[name] = _first_obstacle(plan, label, conditions)
+            reasons[name] = first_obstacle(plan, [label], spec)
     return index
-
-
-def _first_obstacle(plan: Plan, label: str, conditions: Sequence[tuple[str, float, int]]) -> str:
-    """Return the first reason why an agent cannot serve one of the conditions, or "" if none."""
-    for condition in conditions:
-        obstacle = plan.obstacles.get((label, condition))
-        if obstacle:
-            return obstacle
-    return ""

@@ -1,17 +1,13 @@
-"""The challenges. Published scores rest on them, so a change to any needs a new ``VERSION``."""
+"""The scorecard's challenges. Published scores rest on them, so they never change."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from contassort_env.catalog import SUITE
-from contassort_env.internal.support import one_of
 
 # The version of the challenges. Only scores of one version can be compared.
 VERSION = 1
 # The agent that every score is relative to.
 REFERENCE = "dts"
-# In each market, the ratio of the reference's regret to the agent's counts for at most this much.
-HIGHEST_SCORE = 1000
 
 
 class Challenge(NamedTuple):
@@ -35,15 +31,3 @@ CHALLENGES = {
     "latent": Challenge((("two-classes", 0.4), ("random-classes", 0.4))),
     "stock": Challenge((("limited-stock", 0.5), ("random-stock", 0.5)), horizon=1000),
 }
-
-
-def chosen(names: str | Iterable[str] | None) -> list[str]:
-    """Check the names of some challenges, and list each once. None stands for all challenges."""
-    if names is None:
-        return list(CHALLENGES)
-    if isinstance(names, str):
-        names = [names]
-    checked = [one_of("challenge", name, CHALLENGES) for name in names]
-    if not checked:
-        raise ValueError(f"choose at least one challenge from {', '.join(CHALLENGES)}")
-    return list(dict.fromkeys(checked))

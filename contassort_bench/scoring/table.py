@@ -9,14 +9,17 @@ import pandas as pd
 
 from contassort_env.internal.numerics import Floats
 
+from ..evaluation.playing import describe_failures, shared_runs
 from ..results import Results
 from ..storage.audit import StoredRuns
-from ..support.statistics import Interval, bootstrap
-from .challenges import HIGHEST_SCORE, REFERENCE
+from ..support.statistics import HIGHEST_RATIO, Interval, bootstrap
+from .challenges import REFERENCE
 from .index import ScorecardIndex
 
 # The reason for no score when the results lack some of a challenge's runs.
 _RUNS_MISSING = "its runs are not all here"
+# The reason for no score when a later experiment has given the reference's label to another agent.
+_REFERENCE_REPLACED = f"the label {REFERENCE} now stands for another agent here; score again"
 
 
 class _Outcome(NamedTuple):
@@ -45,7 +48,7 @@ def score(reference: Floats, own: Floats) -> Interval:
         # Each row of weights is one resample of the runs. A ratio of totals is a ratio of means.
         reference_totals = weights @ reference
         # The floor on the agent's regret caps each ratio at the highest score.
-        own_totals = np.maximum(weights @ own, reference_totals / HIGHEST_SCORE)
+        own_totals = np.maximum(weights @ own, reference_totals / HIGHEST_RATIO)
         ratios = reference_totals / own_totals
         return np.exp(np.log(ratios).mean(axis=1))
 
@@ -74,12 +77,14 @@ def _score_challenge(
     needed = [(label, key) for label in (REFERENCE, agent) for key in market_keys]
     items = [stored[pair] for pair in needed if pair in stored]
 
-    failure = _describe_failures(items)
+    failure = describe_failures(items)
     if failure:
         return _Outcome(reason=failure)
     if len(items) < len(needed):
         return _Outcome(reason=_RUNS_MISSING)
-    regrets = _shared_regrets(items)
+    if not all(_is_the_reference(stored[REFERENCE, key]) for key in market_keys):
+        return _Outcome(reason=_REFERENCE_REPLACED)
+    regrets = shared_runs(items, "regret")
     if len(regrets) == 0:
         return _Outcome(reason=_RUNS_MISSING)
 
@@ -89,20 +94,7 @@ def _score_challenge(
     return _Outcome(interval.value, interval.low, interval.high, runs=len(regrets))
 
 
-def _shared_regrets(items: Sequence[StoredRuns]) -> Floats:
-    """Return the regrets, with a column for each item and a row for each run that all have."""
-    columns = {}
-    for position, item in enumerate(items):
-        columns[position] = {record["run"]: record["regret"] for record in item.records}
-    shared = pd.DataFrame(columns).dropna()
-    return shared.sort_index().to_numpy(float)
-
-
-def _describe_failures(items: Sequence[StoredRuns]) -> str:
-    """Say how many runs failed, and give the first error. Return "" if none failed."""
-    failed = [item for item in items if item.failures]
-    if not failed:
-        return ""
-    count = sum(len(item.failures) for item in failed)
-    first = failed[0]
-    return f"{count:,} runs failed, as on {first.entry.instance}: {first.failures[0]['error']}"
+def _is_the_reference(item: StoredRuns) -> bool:
+    """Whether these are runs of the built-in reference agent with its default parameters."""
+    has_defaults = all(value is None for value in item.agent["parameters"].values())
+    return item.kind == (REFERENCE, None) and has_defaults

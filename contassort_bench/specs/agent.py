@@ -12,6 +12,7 @@ import numpy as np
 
 from contassort_env.internal.support import check_parameters, parse_call
 
+from ..method import Method
 from ..policy import Policy
 from ..support.our_agents import agents
 from .loading import find, local_file
@@ -26,7 +27,8 @@ class AgentSpec:
     """One agent, or a sweep of them.
 
     Attributes:
-        target: a built-in agent's name, or a class. For a policy it is the class ``Policy``.
+        target: a built-in agent's name, or a class. For a policy or a method, it is the class
+            ``Policy`` or ``Method``.
         parameters: the arguments for the agent's constructor.
         name: the part of the label before the brackets.
         shown: the parameters that the label shows within the brackets.
@@ -49,7 +51,7 @@ class AgentSpec:
         # Separate the name, the label and the parameters.
         parameters: dict[str, Any] = dict(agent) if isinstance(agent, Mapping) else {"name": agent}
         named = parameters.pop("name", None)
-        if not isinstance(named, str | type | Policy):
+        if not isinstance(named, str | type | Policy | Method):
             raise ValueError(
                 f"an agent is a name, a class, a Policy or a table with a name, got {agent!r}"
             )
@@ -59,12 +61,15 @@ class AgentSpec:
         label = parameters.pop("label", None)
 
         found = _look_up(named)
-        if isinstance(found.target, Policy):
+        target: Any
+        if isinstance(found.target, Policy | Method):
+            target = Policy if isinstance(found.target, Policy) else Method
             if parameters:
-                raise ValueError(f"a Policy takes a label here, but not {', '.join(parameters)}")
+                raise ValueError(
+                    f"a {target.__name__} takes a label here, but not {', '.join(parameters)}"
+                )
             label = label or found.target.label
-            target = Policy
-            arguments = {"policy": found.target}
+            arguments = {target.__name__.lower(): found.target}
             sweep = {}
         else:
             target = found.target
@@ -106,14 +111,14 @@ def agent_class(target: Any) -> Any:
 class _Found(NamedTuple):
     """What the name of an agent stands for."""
 
-    target: Any  # a built-in agent's name, a class, or a Policy object
+    target: Any  # a built-in agent's name, a class, or a Policy or Method object
     name: str  # for the default label
     path: str | None
     scope: Scope
     implied_parameters: dict[str, Any]
 
 
-def _look_up(named: str | type | Policy) -> _Found:
+def _look_up(named: str | type | Policy | Method) -> _Found:
     """Find what an agent's name stands for, loading the user's file if it names one."""
     target: object = named
     path = None
@@ -123,6 +128,8 @@ def _look_up(named: str | type | Policy) -> _Found:
         name = named.__name__
     elif isinstance(named, Policy):
         name = getattr(named.model, "__name__", type(named.model).__name__)
+    elif isinstance(named, Method):
+        name = named.label
     elif named.endswith(".zip"):
         # "model.zip" is short for the built-in agent trained(model="model.zip").
         name = os.path.basename(named)
@@ -133,7 +140,7 @@ def _look_up(named: str | type | Policy) -> _Found:
         place, _, name = named.rpartition(":")
         path = os.fspath(local_file(place) or place)
         target, scope = find(named)
-        if not isinstance(target, type | Policy):
+        if not isinstance(target, type | Policy | Method):
             raise ValueError(f"{name} in {place} is neither a class nor a Policy")
     else:
         name = named

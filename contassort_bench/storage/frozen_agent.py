@@ -10,6 +10,7 @@ from typing import Any
 
 from contassort_env.internal.support import own_copies
 
+from ..method import Method
 from ..policy import Policy, takes_action_masks
 from ..specs.agent import AgentSpec, agent_class
 from ..specs.labels import Speller, WrittenPath
@@ -73,9 +74,16 @@ def freeze(specs: Sequence[AgentSpec]) -> list[FrozenAgent]:
     ]
 
 
+def labels_of(specs: Sequence[AgentSpec]) -> list[str]:
+    """Return the labels that ``freeze`` would give these agents."""
+    return Speller(_digest_if_any).labels(specs)
+
+
 def _freeze(spec: AgentSpec, label: str) -> FrozenAgent:
     """Freeze one agent, in the way that its kind needs."""
     kind = agent_class(spec.target)
+    if kind is Method:
+        raise ValueError(f"{label} is a Method, which only evaluate takes; list its members here")
     parameters = {name: _plain(value) for name, value in spec.parameters.items()}
     if kind is Policy:
         return _freeze_policy(parameters["policy"], spec.scope, label)

@@ -2,8 +2,10 @@
 
 import io
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from .outputs import write_output
@@ -54,11 +56,17 @@ def _cut_in_the_middle(label: str, width: int) -> str:
     return f"{start}…{end}"
 
 
+def true_type_fonts() -> AbstractContextManager[None]:
+    """Within this context, a saved figure embeds TrueType fonts. Many journals refuse Type 3."""
+    return rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
+
+
 def save_figure(figure: Figure, folder: Path, name: str) -> Path:
     """Write ``name.png`` and ``name.pdf`` in the folder, and return the path of the PNG."""
     pdf = io.BytesIO()
     png = io.BytesIO()
-    figure.savefig(pdf, format="pdf")
+    with true_type_fonts():
+        figure.savefig(pdf, format="pdf")
     figure.savefig(png, format="png", dpi=120)
     write_output(folder / f"{name}.pdf", pdf.getvalue())
     return write_output(folder / f"{name}.png", png.getvalue())

@@ -22,6 +22,7 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "[": "{[}",  # after a line break, [ and * would be read as options
     "*": "{*}",
     "±": r"$\pm$",
+    "–": "--",
 }
 
 

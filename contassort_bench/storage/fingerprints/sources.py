@@ -14,6 +14,7 @@ from ...support.our_agents import agents
 # other file of ours counts, so a new one is never forgotten.
 _BESIDE_THE_RUNS = [
     BENCH / "cli",
+    BENCH / "evaluation",
     BENCH / "fitting",
     BENCH / "reporting",
     BENCH / "reproduction",

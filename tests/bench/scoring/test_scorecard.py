@@ -8,7 +8,7 @@ import agents
 import contassort_bench as bench
 from contassort_bench.scoring.challenges import CHALLENGES, VERSION
 from contassort_bench.scoring.table import score
-from contassort_env import catalog
+from contassort_env import Assortment, Instance, catalog
 
 from support import FIXED, Z, stamps
 
@@ -130,3 +130,25 @@ def test_the_older_scores_have_intervals_by_the_same_bootstrap(card):
     older = card.results.scores().set_index("agent").loc["dts(bins=8)"]
     columns = ["score", "low", "high"]
     assert older[columns].tolist() == pytest.approx(card.scores.loc[2, columns].tolist())
+
+
+def test_the_report_does_not_score_against_another_agent_labelled_dts(tmp_path):
+    bench.scorecard("aducb", out=tmp_path, **QUICK)
+    impostor = {"name": "dts", "bins": 2, "label": "dts"}
+    markets = {"instances": ["limited-stock", "random-stock"], "capacities": 0.5, "horizons": 1000}
+    bench.run(bench.Experiment(agents=impostor, runs=3, **markets), tmp_path, jobs=1)
+    assert "dts now stands for another agent" in bench.report(tmp_path).read_text("utf-8")
+
+
+def test_the_older_scores_keep_a_market_where_either_side_has_no_regret():
+    class Top(agents.BatchAgent):
+        def plan_offer(self, history):
+            return Assortment([(0.5, 1)]), self.problem.horizon
+
+    # Top is the optimum of `constant`. Where nobody buys, no agent has any regret.
+    markets = {"constant": "constant", "empty": Instance(lambda x: 0)}
+    sellers = [Top, "dts"]
+    experiment = bench.Experiment(agents=sellers, instances=markets, capacities=0.5, runs=3)
+    table = bench.run(experiment, jobs=1).scores().set_index("agent")
+    assert table.markets.tolist() == [2, 2]
+    assert table.score.tolist() == pytest.approx([1000**0.5, 1])

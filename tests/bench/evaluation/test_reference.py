@@ -1,0 +1,69 @@
+"""The stored reference is complete, is what the agents do today, and is what the manual shows."""
+
+import runpy
+
+import numpy as np
+import pytest
+
+import agents
+import contassort_bench as bench
+from contassort_bench.evaluation.reference import DTS_BINS, ENTRIES
+from contassort_env.catalog.challenges import CHALLENGES
+
+from support import ROOT, TORCH_AGENTS
+
+# Training a network blows up the last bit of a float, so another processor gives these other runs.
+CHAOTIC = TORCH_AGENTS
+
+
+def test_every_agent_has_its_rows():
+    assert set(ENTRIES) >= set(agents.describe()) - {"trained"}
+    table = bench.reference().table
+    expected = [(label, name) for label, entry in ENTRIES.items() for name in entry.challenges]
+    assert list(zip(table.agent, table.challenge, strict=True)) == expected
+    for row in table.itertuples():
+        assert row.runs == ENTRIES[row.agent].runs or row.reason.startswith(("SAP", "DTR", "Pre"))
+    assert set(table.agent[table.trained]) == {"pretrained"}
+
+
+def check_first_runs(challenges, labels, runs):
+    sellers = [ENTRIES[label].agent for label in labels]
+    again = bench.evaluate(sellers, challenges, runs, jobs=1, progress=False).runs
+    place = ["agent", "challenge", "member", "run"]
+    again = again.set_index(place)
+    stored = bench.reference().runs.set_index(place).loc[again.index]
+    np.testing.assert_allclose(again.optimum, stored.optimum, rtol=1e-5)
+    np.testing.assert_allclose(again.regret, stored.regret, rtol=1e-3, atol=1e-3)
+
+
+def test_a_small_sample_comes_out_as_stored():
+    check_first_runs(["capacity", "stock"], ["smooth", "dts-tuned"], runs=2)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("challenge", CHALLENGES)
+def test_the_first_run_of_every_row_comes_out_as_stored(challenge):
+    entered = [label for label, entry in ENTRIES.items() if challenge in entry.challenges]
+    check_first_runs(challenge, [label for label in entered if label not in CHAOTIC], runs=1)
+
+
+def test_the_command_plays_chosen_rows_again_and_keeps_the_others(command, tmp_path, monkeypatch):
+    monkeypatch.setitem(ENTRIES, "random", ENTRIES["random"]._replace(runs=3))
+    flags = "--agent", "random", "--challenge", "stock", "--jobs", "1"
+    assert command("reference", *flags)[0] == 2
+    assert command("reference", "--write", "new.json", "--agent", "randon")[0] == 2
+    assert command("reference", "--write", "new.json", *flags)[0] == 0
+
+    stored = (ROOT / "contassort_bench/evaluation/reference.json").read_text().splitlines()
+    written = (tmp_path / "new.json").read_text().splitlines()
+    (changed,) = (new for old, new in zip(stored, written, strict=True) if old != new)
+    assert changed.startswith('{"agent":"random","challenge":"stock"')
+
+
+def test_the_manual_and_the_readme_show_the_stored_figures():
+    script = runpy.run_path(str(ROOT / "docs/show_reference.py"))
+    for page, table in script["tables"]().items():
+        assert script["TABLE"].findall(page.read_text(encoding="utf-8")) == [table]
+    *others, last = (f"{bins:,}" for bins in DTS_BINS.values())
+    manual = (ROOT / "docs/scoring/evaluation.md").read_text(encoding="utf-8")
+    assert f"{', '.join(others)} and {last}" in manual

@@ -89,11 +89,9 @@ def evaluate(
     agent_specs = with_built_in(given.agents, _YARDSTICK, f"every table has the agent {_YARDSTICK}")
     entrants = read_entrants(agent_specs, names)
 
-    specs = {name: _experiment_for(name, entrants, given.experiment) for name in names}
-    results, plan = play_challenges(list(specs.values()), folder, jobs, scheduler, progress)
-    rows = [
-        _row_of(entrant, name, specs[name], results, plan) for entrant in entrants for name in names
-    ]
+    specs = [_experiment_for(name, entrants, given.experiment) for name in names]
+    results, plan = play_challenges(specs, folder, jobs, scheduler, progress)
+    rows = [_row_of(entrant, name, results, plan) for entrant in entrants for name in names]
 
     evaluation = Evaluation(file.Content(rows, CHALLENGES_VERSION), results)
     if out is not None:
@@ -120,9 +118,7 @@ def _experiment_for(
     return ExperimentSpec(experiment, members, [market])
 
 
-def _row_of(
-    entrant: Entrant, challenge: str, spec: ExperimentSpec, results: Results, plan: Plan
-) -> Row:
+def _row_of(entrant: Entrant, challenge: str, results: Results, plan: Plan) -> Row:
     """Collect an entrant's runs on a challenge, or find the reason why it has no loss."""
     labels = [member.name for member in entrant.members.get(challenge, [])]
     stored = {
@@ -131,17 +127,19 @@ def _row_of(
         if item.entry.instance == market_label(challenge)
     }
     items = [stored[label] for label in labels if label in stored]
+    # The yardstick serves every challenge, so its entry always has the condition and the seed.
+    entry = stored[_YARDSTICK].entry
     row = Row(
         entrant.label,
         challenge,
-        spec.experiment.seed,
+        entry.seed,
         trained=entrant.trained,
         is_built_in=entrant.is_built_in,
         keys=tuple(item.entry.key for item in items),
     )
 
     # The runs that fail may be the hard ones, so a loss over the others would flatter the agent.
-    reason = first_obstacle(plan, labels, spec) or describe_failures(items)
+    reason = first_obstacle(plan, labels, [entry.condition]) or describe_failures(items)
     if not labels:
         reason = "it is not entered for this challenge"
     if reason:

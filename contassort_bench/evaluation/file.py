@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -19,6 +19,15 @@ _FORMAT = "contassort-evaluation"
 _FORMAT_VERSION = 1
 # The size of the largest file that is read.
 _MAX_MEGABYTES = 200
+# The type of each of a row's entries that is not a number or an array.
+_KINDS = {
+    "agent": str,
+    "challenge": str,
+    "reason": str,
+    "trained": bool,
+    "built_in": bool,
+    "keys": list,
+}
 
 
 class Content(NamedTuple):
@@ -46,7 +55,7 @@ def read(path: str | PathLike[str]) -> Content:
         format_version = whole_number("format_version", data["format_version"])
         if format_version <= _FORMAT_VERSION:
             rows = [_from_data(row) for row in data["rows"]]
-            _require_distinct(rows)
+            _check_together(rows)
             return Content(rows, whole_number("version", data["version"]))
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -76,6 +85,10 @@ def _as_data(row: Row) -> dict[str, object]:
 
 def _from_data(data: Mapping[str, object]) -> Row:
     """Make a row from its part of the file. Content of the wrong shape raises an error."""
+    for name, kind in _KINDS.items():
+        if not isinstance(data[name], kind):
+            raise ValueError(f"{name} must be a {kind.__name__}, got {data[name]!r:.80}")
+
     reason = str(data["reason"])
     regrets = np.array(data["regrets"], dtype=np.float64, ndmin=2)
     optima = np.array(data["optima"], dtype=np.float64)
@@ -87,9 +100,6 @@ def _from_data(data: Mapping[str, object]) -> Row:
     elif not (np.isfinite(regrets).all() and np.isfinite(optima).all() and (optima > 0).all()):
         raise ValueError("regrets must be finite, and optima finite and positive")
 
-    keys = data["keys"]
-    if not isinstance(keys, list):
-        raise ValueError("keys must be a list")
     return Row(
         agent=str(data["agent"]),
         challenge=str(data["challenge"]),
@@ -99,10 +109,12 @@ def _from_data(data: Mapping[str, object]) -> Row:
         reason=reason,
         trained=bool(data["trained"]),
         is_built_in=bool(data["built_in"]),
-        keys=tuple(map(str, keys)),
+        keys=tuple(map(str, cast(list[object], data["keys"]))),
     )
 
 
-def _require_distinct(rows: Sequence[Row]) -> None:
+def _check_together(rows: Sequence[Row]) -> None:
+    if not rows:
+        raise ValueError("it has no rows")
     if len({row.place for row in rows}) < len(rows):
         raise ValueError("an agent has two rows for one challenge")

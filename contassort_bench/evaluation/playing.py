@@ -1,6 +1,7 @@
 """Playing challenges with the runner, and reading what it stored. The scorecard shares this."""
 
 from collections.abc import Iterable, Sequence
+from itertools import product
 
 import pandas as pd
 
@@ -28,17 +29,13 @@ def play_challenges(
     return results, plan
 
 
-def first_obstacle(plan: Plan, labels: Iterable[str], challenge: ExperimentSpec) -> str:
-    """Return the first reason why one of the agents cannot serve a challenge, or "" if none."""
-    labels = set(labels)
-    (horizon,) = challenge.experiment.horizons
-    for (label, (market, capacity, its_horizon)), obstacle in plan.obstacles.items():
-        is_in_challenge = its_horizon == horizon and any(
-            spec.label == market and spec.capacities[0] in (None, capacity)
-            for spec in challenge.markets
-        )
-        if label in labels and is_in_challenge:
-            return obstacle
+def first_obstacle(
+    plan: Plan, labels: Iterable[str], conditions: Iterable[tuple[str, float, int]]
+) -> str:
+    """Return the first reason why one of the agents cannot serve a condition, or "" if none."""
+    for pairing in product(labels, conditions):
+        if pairing in plan.obstacles:
+            return plan.obstacles[pairing]
     return ""
 
 

@@ -50,7 +50,7 @@ def in_order(challenges: Iterable[str]) -> list[str]:
 def readable_losses(table: pd.DataFrame) -> pd.DataFrame:
     """Format a table of losses as text, with a line for each agent and challenge."""
     table = _without_rounding_errors(table)
-    # A Policy's parameters follow "p95" in other tables, so `readable` formats later columns apart.
+    # `readable` would take any columns after "p95" for an agent's parameters.
     shown = readable(table.loc[:, "agent":"p95"])
     shown["runs"] = [f"{runs:,}" for runs in table.runs]
     if table.reason.any():

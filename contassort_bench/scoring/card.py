@@ -1,6 +1,6 @@
 """Running agents on the challenges, and collecting their scores in a ``Scorecard``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -119,15 +119,15 @@ def scorecard(
     agent_specs = with_built_in(given.agents, REFERENCE, f"scores are relative to {REFERENCE}")
     reference_was_given = len(agent_specs) == len(given.agents)
 
-    specs = {}
+    specs = []
     for name in challenge_names:
         challenge = CHALLENGES[name]
         experiment = replace(given.experiment, horizons=challenge.horizon)
         markets = [MarketSpec(market, market, [capacity]) for market, capacity in challenge.markets]
-        specs[name] = ExperimentSpec(experiment, agent_specs, markets)
-    results, plan = play_challenges(list(specs.values()), folder, jobs, scheduler, progress)
+        specs.append(ExperimentSpec(experiment, agent_specs, markets))
+    results, plan = play_challenges(specs, folder, jobs, scheduler, progress)
 
-    index = _make_index(plan, specs, with_reference=reference_was_given)
+    index = _make_index(plan, challenge_names, with_reference=reference_was_given)
     with suppress(OSError):  # If the folder is read-only, the runner has already noted that.
         index.add_to(folder)
     return Scorecard(score_table(results, index), results, index.version)
@@ -141,15 +141,13 @@ def readable_scores(scores: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def _make_index(
-    plan: Plan, specs: dict[str, ExperimentSpec], with_reference: bool
-) -> ScorecardIndex:
+def _make_index(plan: Plan, challenge_names: Sequence[str], with_reference: bool) -> ScorecardIndex:
     """Record each challenge's markets, and why any agent cannot serve the challenge."""
     market_keys = {pairing.entry.condition: pairing.entry.market_key for pairing in plan.pairings}
     labels = [label for label in plan.labels if with_reference or label != REFERENCE]
 
     index = ScorecardIndex()
-    for name, spec in specs.items():
+    for name in challenge_names:
         challenge = CHALLENGES[name]
         conditions = [
             (market, capacity, challenge.horizon) for market, capacity in challenge.markets
@@ -157,5 +155,5 @@ def _make_index(
         index.markets[name] = [market_keys[condition] for condition in conditions]
         for label in labels:
             reasons = index.agents.setdefault(label, {})
-            reasons[name] = first_obstacle(plan, [label], spec)
+            reasons[name] = first_obstacle(plan, [label], conditions)
     return index

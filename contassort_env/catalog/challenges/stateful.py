@@ -109,7 +109,7 @@ def _positions_of_stages(rng: Generator) -> Floats:
         # Demand jumps one to three times, between the two ends of the path.
         jumps = rng.integers(1, 4)
         jump_times = (np.arange(1, jumps + 1) + rng.uniform(-0.35, 0.35, jumps)) / (jumps + 1)
-        return np.searchsorted(jump_times, times) % 2.0
+        return (np.searchsorted(jump_times, times) % 2).astype(np.float64)
     if motion == "cycle":
         cycles = rng.uniform(1, 3)
         phase = rng.random()

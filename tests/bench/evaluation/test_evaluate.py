@@ -277,6 +277,7 @@ def test_a_file_of_format_1_opens():
         ('"format_version": 1', '"format_version": 2', "upgrade contassort"),
         ("[40.0,60.0]", "[40.0]", "an optimum for each run"),
         ("[40.0,60.0]", "[40.0,NaN]", "finite"),
+        ('"it cannot"', "null", "reason must be a str"),
         ('"seed":0,', "", "'seed' is missing"),
         ('"agent":"sap"', '"agent":"mine"', "two rows"),
     ],

@@ -26,14 +26,14 @@ from .instance_file import Entries
 from .logit import tolerance_of
 
 # The most classes that a market may have.
-MAX_CLASSES = 8
+MAX_CLASSES = 32
 # XORed into an episode's stream, so that classes are drawn independently of choices.
 _CLASSES = 0x2545F4914F6CDD1D
 
-# The columns of the header, which is the first row of the demand's table.
-_COUNT = 0  # the number of classes
-_WEIGHT = 1  # Column _WEIGHT + m has the weight of class m.
-_ROW = 1 + MAX_CLASSES  # Column _ROW + m has the row at which the table of class m starts.
+# The columns of the header, with which the demand's table begins. It has a row for each class.
+_COUNT = 0  # the number of classes, which is the same in every row
+_WEIGHT = 1  # the class's weight
+_ROW = 2  # the row at which the class's own table starts
 
 
 class LatentClassInstance(CompositeMarket):
@@ -43,7 +43,7 @@ class LatentClassInstance(CompositeMarket):
     looks like a plain one to the seller, but its choices do not follow any single logit model.
 
     Args:
-        preferences: the function v of each of up to 8 classes, as a list or a dict.
+        preferences: the function v of each of up to 32 classes, as a list or a dict.
         weights: how common each class is, on any scale. By default all classes are equally common.
             A Series or a dict is matched to the classes by its labels, which must be the
             preferences' own labels or their numbers.
@@ -158,7 +158,7 @@ class LatentClassInstance(CompositeMarket):
 
 
 class LatentDemand(LineDemand):
-    """A mixture of logit demands. Its table has a header row, and then each class's table."""
+    """A mixture of logit demands. Its table has a header, and then each class's table."""
 
     market: LatentClassInstance
 
@@ -174,10 +174,10 @@ class LatentDemand(LineDemand):
         tables = [each._table for each in self.market.instances]
         count = len(tables)
         lengths = [len(table) for table in tables]
-        header = np.zeros((1, COLUMNS))
-        header[0, _COUNT] = count
-        header[0, _WEIGHT : _WEIGHT + count] = self.market.weights
-        header[0, _ROW : _ROW + count] = np.cumsum([len(header), *lengths[:-1]])
+        header = np.zeros((count, COLUMNS))
+        header[:, _COUNT] = count
+        header[:, _WEIGHT] = self.market.weights
+        header[:, _ROW] = np.cumsum([len(header), *lengths[:-1]])
         return np.concatenate([header, *tables])
 
     @staticmethod
@@ -185,9 +185,9 @@ class LatentDemand(LineDemand):
     def weigh(table: Floats, offer: Floats, count: int) -> tuple[float, float]:
         expected = 0.0
         for m in range(int(table[0, _COUNT])):
-            class_table = table[int(table[0, _ROW + m]) :]
+            class_table = table[int(table[m, _ROW]) :]
             mass, sales = integrals_over(class_table, offer, count)
-            expected += table[0, _WEIGHT + m] * sales / (1 + mass)
+            expected += table[m, _WEIGHT] * sales / (1 + mass)
         return math.nan, expected  # the odds depend on the class
 
     @staticmethod
@@ -198,12 +198,12 @@ class LatentDemand(LineDemand):
         # Draw the customer's class m by the weights.
         draw = customer_draw(stream ^ _CLASSES, customer)
         m = 0
-        while m + 1 < table[0, _COUNT] and draw >= table[0, _WEIGHT + m]:
-            draw -= table[0, _WEIGHT + m]
+        while m + 1 < table[0, _COUNT] and draw >= table[m, _WEIGHT]:
+            draw -= table[m, _WEIGHT]
             m += 1
 
         # The customer then chooses by the logit model of that class.
-        class_table = table[int(table[0, _ROW + m]) :]
+        class_table = table[int(table[m, _ROW]) :]
         mass, _ = logit.weigh(class_table, offer, count)
         return logit.choose(class_table, offer, count, mass, stream, customer)
 

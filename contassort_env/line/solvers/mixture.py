@@ -7,7 +7,8 @@ raises R, which is Σ ω_m·v_m·(w − ρ_m) / (1 + B_m).
 The best offer fills the capacity where the gain is largest and positive. This condition is
 necessary but not sufficient, so the solver has to search. It cuts [0, 1] into cells, and offers
 some share of each. It then moves volume from the cell of least gain to the cell of most gain, until
-no move helps.
+no move helps. It climbs like this from random offers first, and then from offers near the best one
+so far, which is iterated local search.
 """
 
 import math
@@ -24,6 +25,10 @@ from .continuum import leftmost, without_slivers
 
 # The number of random offers from which the search on coarse cells starts.
 _STARTS = 96
+# Each round of the iterated search starts from this many offers near the best one.
+_KICKS = 96
+# The iterated search ends after a round without a better offer, or after this many rounds.
+_KICK_ROUNDS = 8
 # The most local optima that are then refined.
 _FINALISTS = 4
 # Coarse cells may misjudge a local optimum by this share of the best revenue.
@@ -100,12 +105,7 @@ def solve_mixture(
     stride = math.ceil(len(edges) / _FINE_CELLS)
     coarse = cells_between(np.append(edges[:-1:stride], 1.0))
 
-    # Climb from every start. Local optima whose revenues agree to seven digits count as one.
-    found: dict[float, Floats] = {}
-    scale = float(np.abs(coarse.w).max()) or 1.0
-    for shares in _starts(coarse, capacity, starts):
-        value = _climb(coarse, capacity, shares) / scale
-        found.setdefault(float(f"{value:.7g}"), shares)
+    found = _local_optima(coarse, capacity, starts, _KICK_ROUNDS)
 
     # Refine the few local optima that come close to the best.
     close = [value for value in sorted(found, reverse=True) if value >= (1 - _CLOSE) * max(found)]
@@ -113,22 +113,82 @@ def solve_mixture(
     return max(finalists, default=Optimum(Assortment(), 0.0), key=lambda best: best.revenue)
 
 
-def _starts(cells: _Cells, capacity: float, count: int) -> Floats:
-    """Return ``count`` rows of shares, each the best offer for a random guess at the gain."""
+def quick_mixture_offer(
+    v: Floats, w: Floats, weights: Floats, capacity: float, starts: int
+) -> Assortment:
+    """The best offer that a short search on equal cells finds. An agent can afford this often.
+
+    Args:
+        v: v on each cell, with a column for each class.
+        w: w on each cell.
+        weights: each class's share of the customers.
+        capacity: the largest volume that may be offered.
+        starts: the number of random offers to climb from.
+    """
+    cells = _Cells(equal_edges(len(w)), np.ascontiguousarray(v), w, weights)
+    found = _local_optima(cells, capacity, starts, kick_rounds=0)
+    return _as_offer(found[max(found)], cells.edges)
+
+
+def _local_optima(
+    cells: _Cells, capacity: float, starts: int, kick_rounds: int
+) -> dict[float, Floats]:
+    """Search on the cells, and return the shares of each local optimum by its scaled revenue."""
     rng = np.random.default_rng(0)
-    widths = np.diff(cells.edges)
+    scale = float(np.abs(cells.w).max()) or 1.0
+    found: dict[float, Floats] = {}
+
+    def climb_from(offers: Floats) -> None:
+        # Local optima whose revenues agree to seven digits count as one.
+        for shares in offers:
+            value = _climb(cells, capacity, shares) / scale
+            found.setdefault(float(f"{value:.7g}"), shares)
+
+    climb_from(_random_offers(cells, capacity, starts, rng))
+    for _ in range(kick_rounds):
+        best = max(found)
+        climb_from(_offers_near(found[best], cells, capacity, rng))
+        if max(found) == best:
+            break
+    return found
+
+
+def _random_offers(cells: _Cells, capacity: float, count: int, rng: np.random.Generator) -> Floats:
+    """Return ``count`` rows of shares, each the best offer for a random guess at the gain."""
     shape = (count, len(cells.weights))
 
-    # Guess each class's ρ and its factor ω / (1 + B), and work out the gain that follows.
+    # Guess each class's ρ and its factor ω / (1 + B).
     rho = rng.random(shape) * max(cells.w.max(), 0.0)
-    denominators = (1 + widths @ cells.v) ** rng.random(shape)
+    denominators = (1 + np.diff(cells.edges) @ cells.v) ** rng.random(shape)
     factors = cells.weights / denominators * rng.lognormal(0, 2, shape)
-    gain = (factors @ cells.v.T) * cells.w - (factors * rho) @ cells.v.T
 
     # Guess the volume to offer. Two starts in three use the whole capacity.
     volumes = capacity * np.minimum(rng.uniform(0, 3, (count, 1)), 1)
+    return _greedy_offers(cells, factors, rho, volumes)
 
-    # Fill that volume greedily, in order of falling gain.
+
+def _offers_near(
+    shares: Floats, cells: _Cells, capacity: float, rng: np.random.Generator
+) -> Floats:
+    """Return rows of shares, each the best offer for a disturbed version of one offer's gain."""
+    volumes = shares * np.diff(cells.edges)
+    denominators = 1 + volumes @ cells.v
+    rho = (volumes * cells.w) @ cells.v / denominators
+
+    # Disturb each class's ρ and its factor. The kicks run from slight to strong.
+    shape = (_KICKS, len(cells.weights))
+    strengths = np.geomspace(0.03, 1, _KICKS)[:, None]
+    factors = cells.weights / denominators * np.exp(3 * strengths * rng.standard_normal(shape))
+    rho = rho + strengths * max(cells.w.max(), 0.0) * rng.uniform(-1, 1, shape)
+    return _greedy_offers(cells, factors, rho, np.full((_KICKS, 1), capacity))
+
+
+def _greedy_offers(cells: _Cells, factors: Floats, rho: Floats, volumes: Floats) -> Floats:
+    """For each row of factors and of ρ, offer up to its volume where their gain is largest."""
+    widths = np.diff(cells.edges)
+    gain = (factors @ cells.v.T) * cells.w - (factors * rho) @ cells.v.T
+
+    # Fill the volume in order of falling gain.
     order = np.argsort(-gain, axis=1, kind="stable")
     ranked_widths = widths[order]
     volume_before = ranked_widths.cumsum(axis=1) - ranked_widths

@@ -19,9 +19,10 @@ from contassort_env import (
     catalog,
     check_market,
 )
+from contassort_env.line.solvers import mixture
 from contassort_env.numerics.functions import PiecewisePolynomial
 
-from support import LATENT_ID, P_VALUE, ROOT, check_with_sb3, make, quadrature
+from support import EVERYTHING, LATENT_ID, P_VALUE, ROOT, check_with_sb3, make, quadrature
 
 OFFER = Assortment([(0.2, 0.35), (0.5, 0.6), (0.8, 0.9)])
 CLASSES = [lambda x: 20 * (1 - x) ** 4, lambda x: 3 * x, np.ones_like]
@@ -99,6 +100,46 @@ def test_no_subset_of_steps_is_better(seed):
     revenues = ((subsets * w) @ heights.T / (1 + subsets @ heights.T)).mean(axis=1)
     assert market.optimum().revenue >= revenues.max() * (1 - 1e-9)
     assert len(market.optimum().assortment.intervals) <= 12
+
+
+def share_of_the_best_prefixes(seed, classes):
+    """Each class likes all products of a group alike, so the best set is a prefix of each group."""
+    rng = np.random.default_rng(seed)
+    prices = 1 - 0.8 * np.linspace(0, 1, 60) ** 0.4
+    likings = rng.lognormal(0, 3, (2, classes))
+    weights = rng.dirichlet(np.ones(classes))
+    first, second = np.meshgrid(range(31), range(31))
+    totals = [np.append(0, group.cumsum()) for group in np.split(prices, 2)]
+    sales = np.stack([totals[0][first], totals[1][second]], axis=-1) @ likings
+    best = (sales / (1 + np.stack([first, second], axis=-1) @ likings) @ weights).max()
+
+    steps = PiecewisePolynomial.steps
+    preferences = [steps(60 * np.repeat(pair, 30)) for pair in likings.T]
+    return LatentClassInstance(preferences, weights, steps(prices)).optimum().revenue / best
+
+
+@pytest.mark.parametrize("classes", [5, 10, 32])
+def test_the_search_finds_the_best_prefixes_of_two_groups(classes):
+    assert min(share_of_the_best_prefixes(seed, classes) for seed in range(6)) > 1 - 1e-7
+
+
+@pytest.mark.parametrize(("seed", "classes"), [(69, 10), (354, 5)])
+def test_the_iterated_search_mends_what_random_starts_miss(seed, classes, monkeypatch):
+    """Of 500 seeds, these are the two on which random starts alone fall short."""
+    assert share_of_the_best_prefixes(seed, classes) > 1 - 1e-7
+    monkeypatch.setattr(mixture, "_KICK_ROUNDS", 0)
+    assert share_of_the_best_prefixes(seed, classes) < 1 - 1e-6
+
+
+def test_each_of_32_classes_comes_as_often_as_its_weight():
+    """Class m nearly always buys, and only in the m-th of 32 ranges."""
+    weights = np.arange(1, 33) / 528
+    preferences = [PiecewisePolynomial.steps(32e4 * row) for row in np.eye(32)]
+    env = make(instance=LatentClassInstance(preferences, weights), horizon=5000)
+    env.reset(seed=0)
+    steps = np.array([env.step(EVERYTHING)[0] for _ in range(5000)])
+    counts, _ = np.histogram(steps[steps[:, 0] == 1, 1], np.linspace(0, 1, 33))
+    assert stats.chisquare(counts, counts.sum() * weights).pvalue > P_VALUE
 
 
 @pytest.mark.parametrize("seed", range(1000, 1010))
@@ -182,8 +223,8 @@ def test_labelled_weights_follow_their_labels():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (([np.ones_like] * 9,), "limit is 8 classes"),
-        ((itertools.repeat(np.ones_like),), "limit is 8 classes"),
+        (([np.ones_like] * 33,), "limit is 32 classes"),
+        ((itertools.repeat(np.ones_like),), "limit is 32 classes"),
         (([],), "number of classes"),
         ((np.ones_like,), "a v for each class"),
         ((CLASSES, [1, 1]), "3 finite"),

@@ -8,6 +8,7 @@ from .dtr import DTR
 from .dts import DTS
 from .ducb import ADUCB, DUCB
 from .epochs import EpochAgent
+from .mixture import Mixture
 from .paced import Paced
 from .pretrained import Pretrained
 from .registry import describe, make
@@ -26,6 +27,7 @@ __all__ = [
     "EpochAgent",
     "Fixed",
     "Grouped",
+    "Mixture",
     "Oracle",
     "Paced",
     "Pretrained",

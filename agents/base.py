@@ -18,7 +18,7 @@ from contassort_env.internal.support import MAX_INTERVALS, LineOnly
 from .adapters import ContextAdapter
 
 Seed = int | np.random.SeedSequence | None
-LOG_LEARNERS = "ducb, aducb, dts, smooth and pretrained"  # as messages name them
+LOG_LEARNERS = "ducb, aducb, dts, smooth, pretrained and mixture"  # as messages name them
 
 
 class UnsuitableProblem(ValueError):

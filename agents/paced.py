@@ -114,5 +114,5 @@ class Paced(Copies):
         if not getattr(agent, "learns_from_any_offer", True):
             raise UnsuitableProblem(
                 f"paced changes offers, and {self._kind.__name__} learns only from its own: pace "
-                "ducb, aducb, dts, smooth or pretrained"
+                "ducb, aducb, dts, smooth, pretrained or mixture"
             )

@@ -36,6 +36,7 @@ _AGENTS = {
         "Pretrained",
         "A small network that has learned from many markets.",
     ),
+    "mixture": _Entry("mixture", "Mixture", "Thompson sampling under a mixture of logit classes."),
     "grouped": _Entry("copies", "Grouped", "A copy of any agent for each group of contexts."),
     "restarting": _Entry("copies", "Restarting", "Any agent, started afresh at fixed times."),
     "paced": _Entry("paced", "Paced", "A blind agent, kept from selling a limited stock too fast."),

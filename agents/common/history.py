@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,7 @@ from contassort_env.internal.numerics import Floats, Floats32, lean_kernel
 from contassort_env.internal.support import whole_number
 
 from .customer_types import CustomerTypes
+from .offer_table import OfferTable
 
 _MAX_CELLS = 2**22  # in one table
 _MOST_CELLS_KEPT = 8 * _MAX_CELLS  # in all tables; beyond this, the least recently read goes
@@ -31,6 +33,7 @@ class _Showing:
     offer: Offer
     customers: int = 0
     refusals: int = 0
+    sales: Floats | None = None  # in each bin of the history's ``OfferTable``, if it has one
 
 
 @dataclass(slots=True)
@@ -135,6 +138,7 @@ class SalesHistory:
 
         self._records = _Records()
         self._tables: dict[tuple[int, bool], Table] = {}
+        self._offer_table: OfferTable | None = None
         # An offer's customers are added up here, and join the records only when a table is read.
         # A table then rounds alike whether customers came one by one or in blocks.
         self._open_offers: dict[tuple[int, bytes], _Showing] = {}
@@ -181,6 +185,18 @@ class SalesHistory:
         table.catch_up(self._records)
         return table
 
+    def offer_table(self, bins: int) -> OfferTable:
+        """The counts so far, apart for each offer on the line. The caller must not change them.
+
+        Ask for this table once before any customer comes, and always with the same ``bins``.
+        """
+        if self._offer_table is None and not self.all_customers:
+            self._offer_table = OfferTable(bins)
+        if self._offer_table is None or self._offer_table.bins != bins:
+            raise ValueError(f"this history has not counted its offers on {bins} bins")
+        self._close_offers()
+        return self._offer_table
+
     def split_time(self, periods: int) -> None:
         """Make the rows equal periods of the horizon. Call this before any customer comes."""
         self._periods = periods
@@ -209,6 +225,8 @@ class SalesHistory:
             self.last_sale = None
             return
         self.last_sale = showing.offer
+        if showing.sales is not None:
+            _count_sales(np.array([0.0, *product]), 1, showing.sales.size, showing.sales)
         sales = self._records.sales
         sales.append(row)
         sales.extend(product)
@@ -232,6 +250,8 @@ class SalesHistory:
             sales = np.empty((products.shape[1], 1 + len(products)))
             sales[:, 0] = row
             sales[:, 1:] = products.T
+            if showing.sales is not None:
+                _count_sales(sales.ravel(), 1, showing.sales.size, showing.sales)
             self._records.sales.frombytes(sales.tobytes())
             if len(self._records.sales) > _MOST_UNCOUNTED:
                 self._drop_records()
@@ -244,6 +264,8 @@ class SalesHistory:
         self.non_buyers += log.customers - len(log.purchases)
         self.customers_by_row[row] += log.customers
         self._close_offers()
+        if self._offer_table is not None:
+            self._offer_table.add_log(log)
 
     def _row_of(self, customer_type: int | None) -> int:
         if self._periods:
@@ -258,6 +280,8 @@ class SalesHistory:
             if len(self._open_offers) >= _MOST_OPEN_OFFERS:
                 self._close_offers()
             showing = _Showing(row, self._problem.action_space.decode(action))
+            if self._offer_table is not None:
+                showing.sales = np.zeros((1, self._offer_table.bins))
             self._open_offers[key] = showing
         showing.customers += customers
         showing.refusals += refusals
@@ -267,7 +291,15 @@ class SalesHistory:
         return showing
 
     def _close_offers(self) -> None:
-        self._records.showings += self._open_offers.values()
+        showings = list(self._open_offers.values())
+        if self._offer_table is not None and showings:
+            bins = self._offer_table.bins
+            self._offer_table.add(
+                shares=np.array([shares_of(showing.offer, bins) for showing in showings]),
+                customers=np.array([showing.customers for showing in showings], dtype=float),
+                sales=np.vstack([cast(Floats, showing.sales) for showing in showings]),
+            )
+        self._records.showings += showings
         self._open_offers = {}
         self._drop_records()
 

@@ -197,7 +197,7 @@ class _LinePlanner(Planner):
         if len(offer) <= max_intervals:
             return offer
         gain = optimistic * (self._bin_revenues - threshold)
-        return _with_fewer_intervals(offer, gain, max_intervals, self._problem.capacity).to_array()
+        return with_fewer_intervals(offer, gain, max_intervals, self._problem.capacity).to_array()
 
     def _paced_threshold(self, estimate: Floats, v: Floats, affordable: float) -> float:
         def share_buying(threshold: float) -> float:
@@ -301,7 +301,7 @@ def _interpolation_matrix(bins: int, cells: int) -> sparse.csr_array:
     return sparse.csr_array(weights.reshape(bins, cells, points_per_cell).mean(axis=2).T)
 
 
-def _with_fewer_intervals(
+def with_fewer_intervals(
     intervals: Floats, gain: Floats, max_intervals: int, capacity: float
 ) -> Assortment:
     """Keep the most valuable intervals, and then widen them greedily while that pays.

@@ -1,6 +1,9 @@
 """A sales log summed over cells, on each of which v is taken to be constant."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from scipy import sparse
 
 from ..numerics.compiled import Floats, Integers, kernel
 from ..numerics.functions import equal_edges
@@ -35,7 +38,9 @@ class CellLog:
     def __init__(self, log: SalesLog, cells: int, axis: Axis = EVEN) -> None:
         self.axis = axis
         self.edges = axis.product(equal_edges(cells))
-        self.sales = np.bincount(self.holding(log.purchases), minlength=cells).astype(np.float64)
+        self._cell_of_purchase = self.holding(log.purchases)
+        self._offer_of_purchase = log._offer_of_purchase
+        self.sales = np.bincount(self._cell_of_purchase, minlength=cells).astype(np.float64)
         self.visits = log._visits
         self.non_buyers = log._non_buyers
 
@@ -56,6 +61,19 @@ class CellLog:
     def holding(self, x: Floats) -> Integers:
         """The index of the cell that holds each product."""
         return cell_of(self.axis.place(x), len(self.edges) - 1)
+
+    def by_offer(self, group_size: int) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each group of offers, yield their a_gj, their customers and their sales by cell."""
+        starts, edges, factors = self._ends
+        offers = len(self.visits)
+        cells = len(self.sales)
+        terms = sparse.csr_array((factors, edges, starts), shape=(offers, cells + 1))
+        places = self._offer_of_purchase, self._cell_of_purchase
+        sales = sparse.csr_array((np.ones(len(places[0])), places), shape=(offers, cells))
+        for first in range(0, offers, group_size):
+            group = slice(first, first + group_size)
+            shares = _sum_beyond(terms[group].toarray().T).T.clip(0, 1)
+            yield shares, self.visits[group], sales[group].toarray()
 
     def offer_masses(self, masses: Floats) -> Floats:
         """Σ_j a_gj·m_j for each offer."""

@@ -11,7 +11,7 @@ from ..estimation.log import (
     log_from_parts,
     offers_of,
 )
-from ..estimation.matern import Matern
+from ..estimation.matern import Matern, covariance_by_lag
 from ..estimation.posterior import Posterior, bands_at, normal_quantile
 from ..estimation.profile import Profile
 from ..estimation.smooth import cells_of, first_fit
@@ -40,6 +40,7 @@ __all__ = [
     "best_runs",
     "cells_of",
     "count_customers",
+    "covariance_by_lag",
     "coverage",
     "first_fit",
     "integrals_of",

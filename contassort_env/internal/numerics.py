@@ -9,6 +9,7 @@ from ..line.level_sets import (
 from ..line.lines import Lines
 from ..line.offers import to_action, write_bins_action
 from ..line.solvers.continuum import best_intervals, best_set, dinkelbach
+from ..line.solvers.mixture import quick_mixture_offer
 from ..numerics.compiled import (
     Booleans,
     Floats,
@@ -50,6 +51,7 @@ __all__ = [
     "lean_kernel",
     "most_intervals",
     "pasted_kernel",
+    "quick_mixture_offer",
     "subset_revenue",
     "to_action",
     "turning_points",

@@ -30,6 +30,7 @@ subtrees:
       - file: docs/agents/paper
       - file: docs/agents/smooth
       - file: docs/agents/pretrained
+      - file: docs/agents/mixture
       - file: docs/agents/baselines
       - file: docs/agents/rl
       - file: docs/agents/rl-recipes

@@ -1,16 +1,19 @@
 """Train the network of the ``pretrained`` agent.
 
-    python examples/train_pretrained.py --out agents/pretrained/network.npz
+    python examples/train_pretrained.py --bfloat16 --out agents/pretrained/network.npz
 
 Training goes in rounds. In each round the network plays new markets of ContinuousAssortmentMeta-v0.
 It then learns to predict log v from the states that it has lately reached, by quantile regression.
 So training is shown the true v, as a target. The agent never is.
+
+The agent loses most in the few markets where it overlooks demand. So some rounds play markets in
+which demand hides, and the states of a costly run are learned from more often than the others.
 """
 
 import argparse
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,21 +34,38 @@ from agents.pretrained.network import (
     log_quantiles,
     tilted_mean,
 )
+from contassort_env import Instance, catalog
+from contassort_env.line.grid_lines import EDGES, GridLines
 from contassort_env.wrappers.views import Channels
 
 # The rounds of a full training.
-ROUNDS = 270
+ROUNDS = 420
 # The markets that are played side by side in each round.
 MARKETS_PER_ROUND = 128
-# The rounds take these horizons in turn, so one round in eight is long.
-HORIZONS = (10_000, 10_000, 10_000, 10_000, 10_000, 10_000, 10_000, 200_000)
+# The rounds take these families and horizons in turn. ``make_envs`` says what the names stand for.
+TURNS = (
+    ("challenge", 10_000),
+    ("hidden", 10_000),
+    ("challenge", 10_000),
+    ("mixed", 10_000),
+    ("challenge", 10_000),
+    ("hidden", 200_000),
+    ("challenge", 10_000),
+    ("mixed", 10_000),
+    ("challenge", 10_000),
+    ("mixed", 200_000),
+    ("challenge", 10_000),
+    ("challenge", 10_000),
+    ("challenge", 10_000),
+    ("challenge", 10_000),
+)
 # For each horizon, the env's ``growth``. One step is a period of customers who meet the same offer,
 # and its length is about this share of the customers so far.
 PERIOD_GROWTH = {10_000: 0.3, 200_000: 0.5}
 
 # Each market is played with an optimism from this range, so that the network meets varied states.
 # The optimism is the normal score on which ``tilted_mean`` is centred.
-OPTIMISM_RANGE = (0.2, 1.6)
+OPTIMISM_RANGE = (0.6, 2.0)
 # The spread of the normal scores about that centre.
 OPTIMISM_SPREAD = 0.7
 # In play, the predicted quantiles of log v are clipped to this range.
@@ -63,6 +83,9 @@ STEPS_PER_ROUND = 24
 BATCH_SIZE = 256
 # A batch has this many equal parts, each from one remembered round.
 PARTS_PER_BATCH = 8
+# A run is drawn for a batch with a weight of 1, plus its regret over this many times the mean
+# regret of its round.
+COSTLY_RUN = 10
 
 # The last layer of each residual block, and of the network, starts smaller by this factor.
 LAST_LAYER_GAIN = 0.1
@@ -92,19 +115,20 @@ class Round(NamedTuple):
     Attributes:
         states: the network's inputs, with axes period, market, bin and channel.
         log_v: the true log v, for each market and bin.
-        mean_regret: the regret of an episode, averaged over the markets.
+        regrets: the regret of each market's episode.
     """
 
     states: torch.Tensor
     log_v: torch.Tensor
-    mean_regret: float
+    regrets: NDArray
 
 
 class Network(nn.Module):
-    """The agent's network, with torch's convolutions."""
+    """The agent's network, with torch's convolutions. They may work in bfloat16, for speed."""
 
-    def __init__(self) -> None:
+    def __init__(self, bfloat16: bool = False) -> None:
         super().__init__()
+        self.bfloat16 = bfloat16
         self.matrices = nn.ParameterDict()
         self.biases = nn.ParameterDict()
         for name, shape in LAYERS.items():
@@ -130,7 +154,16 @@ class Network(nn.Module):
 
     def forward(self, inputs: torch.Tensor) -> torch.Tensor:
         """Predict the quantiles of log v for each market and bin."""
-        return log_quantiles(inputs, self.layer, torch)
+
+        def layer(name: str, x: torch.Tensor) -> torch.Tensor:
+            # The last layer always has full precision, so that the quantiles can lie close
+            # together.
+            if name == "leave" or not self.bfloat16:
+                return self.layer(name, x.float())
+            with torch.autocast("cpu", torch.bfloat16):
+                return self.layer(name, x)
+
+        return log_quantiles(inputs, layer, torch)
 
     def save(self, path: Path) -> None:
         """Write each layer as the agent reads it: a float16 matrix whose last row is the bias."""
@@ -140,6 +173,46 @@ class Network(nn.Module):
             arrays[name] = stacked.detach().half().numpy()
         path.parent.mkdir(parents=True, exist_ok=True)
         np.savez(path, **arrays)
+
+
+def hidden_demand(rng: np.random.Generator) -> Instance:
+    """Draw a market whose demand lies in a few islands or peaks, with next to none between them."""
+
+    def log_uniform(low: float, high: float) -> float:
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    typical_height = log_uniform(1, 12)
+    v = np.full(len(EDGES), typical_height * log_uniform(0.002, 0.05))
+    for _ in range(rng.integers(2, 5)):
+        distance = np.abs(EDGES - rng.random()) / log_uniform(0.01, 0.15)
+        shape = distance < 1 if rng.random() < 0.5 else np.exp(-np.minimum(distance**2, 99))
+        v = np.maximum(v, typical_height * log_uniform(0.5, 2) * shape)
+
+    # Take w from another family. Straight lines on the grid are far quicker to tabulate than
+    # curves.
+    w = catalog.random_mixed()(rng).revenue
+    return Instance(GridLines(v[:-1], v[1:]), w, capacity=log_uniform(0.05, 0.4))
+
+
+# An env refuses a family whose capacity varies, unless the family has this mark.
+vars(hidden_demand)["varies_capacity"] = True
+
+
+def make_envs(family: str, horizon: int) -> gym.vector.VectorEnv:
+    """Make the envs of one turn. None of them ever draws a market of an evaluation."""
+    families: dict[str, str | Callable[[np.random.Generator], Instance]] = {
+        "challenge": "challenge-capacity",
+        "mixed": "random-mixed(capacity=None)",
+        "hidden": hidden_demand,
+    }
+    return gym.make_vec(
+        "ContinuousAssortmentMeta-v0",
+        MARKETS_PER_ROUND,
+        instance=families[family],
+        bins=BINS,
+        horizon=horizon,
+        growth=PERIOD_GROWTH[horizon],
+    )
 
 
 def channel(observations: NDArray, name: str) -> NDArray:
@@ -168,7 +241,7 @@ def play(network: Network, envs: Any, rng: np.random.Generator) -> Round:
     """Play one episode in each env, with offers that are optimistic about the network's v."""
     observations, _ = envs.reset(seed=int(rng.integers(2**62)))
     log_v = np.log([BINS * market.bin_masses(BINS) for market in envs.unwrapped.instances])
-    optimism = rng.uniform(*OPTIMISM_RANGE, size=envs.num_envs)
+    optimism = rng.uniform(*OPTIMISM_RANGE, size=(envs.num_envs, 1))
     w = channel(observations, "revenue")
     capacity = channel(observations, "capacity")[:, :1]
 
@@ -195,7 +268,7 @@ def play(network: Network, envs: Any, rng: np.random.Generator) -> Round:
     return Round(
         states=torch.stack(kept_states),
         log_v=torch.from_numpy(log_v).float(),
-        mean_regret=info["cumulative_regret"].mean(),
+        regrets=info["cumulative_regret"].clip(min=0),
     )
 
 
@@ -207,7 +280,8 @@ def sample(memory: Sequence[Round], rng: np.random.Generator) -> tuple[torch.Ten
     for part, index in enumerate(rng.integers(len(memory), size=PARTS_PER_BATCH)):
         played = memory[index]
         periods = rng.integers(len(played.states), size=part_size)
-        markets = rng.choice(len(played.log_v), part_size, replace=False)
+        weights = 1 + played.regrets / (COSTLY_RUN * played.regrets.mean())
+        markets = rng.choice(len(weights), part_size, p=weights / weights.sum())
         states = played.states[periods, markets]
         log_v = played.log_v[markets]
         if part % 2 == 1:
@@ -253,22 +327,13 @@ def learn(
     return mean_loss
 
 
-def train(rounds: int, seed: int) -> Network:
+def train(rounds: int, seed: int, bfloat16: bool = False) -> Network:
     """Alternate between playing new markets and learning from recent play."""
     torch.manual_seed(seed)
     rng = np.random.default_rng(seed)
-    network = Network()
+    network = Network(bfloat16)
     start_time = time.perf_counter()
-    envs_by_horizon = {
-        horizon: gym.make_vec(
-            "ContinuousAssortmentMeta-v0",
-            MARKETS_PER_ROUND,
-            bins=BINS,
-            horizon=horizon,
-            growth=growth,
-        )
-        for horizon, growth in PERIOD_GROWTH.items()
-    }
+    envs_by_turn = {turn: make_envs(*turn) for turn in TURNS}
 
     def learning_rate_factor(round_number: int) -> float:
         warm_up = (round_number + 1) / WARM_UP_ROUNDS
@@ -291,8 +356,8 @@ def train(rounds: int, seed: int) -> Network:
 
     memory: deque[Round] = deque(maxlen=REMEMBERED_ROUNDS)
     for round_number in range(rounds):
-        turn = round_number % len(HORIZONS)
-        played = play(network, envs_by_horizon[HORIZONS[turn]], rng)
+        turn = round_number % len(TURNS)
+        played = play(network, envs_by_turn[TURNS[turn]], rng)
         memory.append(played)
         loss = learn(network, optimisers, memory, rng)
         for schedule in schedules:
@@ -300,7 +365,7 @@ def train(rounds: int, seed: int) -> Network:
         if turn == 0:
             seconds = time.perf_counter() - start_time
             print(
-                f"round {round_number:4}  loss {loss:.4f}  regret {played.mean_regret:6.1f}  "
+                f"round {round_number:4}  loss {loss:.4f}  regret {played.regrets.mean():6.1f}  "
                 f"{seconds:5.0f} s",
                 flush=True,
             )
@@ -317,12 +382,17 @@ def main() -> None:
         help=f"the number of rounds, each of which plays {MARKETS_PER_ROUND} markets",
     )
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--bfloat16",
+        action="store_true",
+        help="train in bfloat16, which is twice as fast if the processor has it, and else slower",
+    )
     parser.add_argument("--out", type=Path, default=Path("results/network.npz"))
     arguments = parser.parse_args()
     # With one thread, sums round alike on any number of cores.
     with threadpool_limits(1):
         torch.set_num_threads(1)
-        network = train(arguments.rounds, arguments.seed)
+        network = train(arguments.rounds, arguments.seed, arguments.bfloat16)
         network.save(arguments.out)
 
 

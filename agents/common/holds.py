@@ -16,9 +16,13 @@ class LineHolds:
     """The holds of an agent that makes one offer to everybody, and fits before every plan.
 
     Every customer adds the same estimated regret, so the length of a hold is known when it begins.
+
+    Args:
+        scale: a factor on the length of every hold.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, scale: float = 1.0) -> None:
+        self._scale = scale
         self._estimated_regret = 0.0
 
     def is_fit_due(self, history: SalesHistory, proposals: Mapping[int, Proposal]) -> bool:
@@ -38,6 +42,6 @@ class LineHolds:
         budget = _REGRET_GROWTH * self._estimated_regret
         # Regret sets no limit if this offer has none, or if no earlier offer had any.
         customers_within_budget = budget / regret if budget and regret else math.inf
-        customers = 1 + int(min(MOST_GROWTH * t, customers_within_budget))
+        customers = 1 + int(self._scale * min(MOST_GROWTH * t, customers_within_budget))
         self._estimated_regret += regret * customers
         return customers

@@ -8,13 +8,22 @@ import math
 
 import numpy as np
 
+from contassort_env import Problem
 from contassort_env.internal.numerics import Floats, Floats32
 
 from ..batches import BatchAgent, Plan
 from ..common.history import SalesHistory
 from ..common.holds import LineHolds
 from ..common.planner import planner_for
-from .network import BINS, features, log_quantiles, numpy_layer, shipped_weights, tilted_mean
+from .network import (
+    BINS,
+    MEDIAN,
+    features,
+    log_quantiles,
+    numpy_layer,
+    shipped_weights,
+    tilted_mean,
+)
 
 # The network's quantiles of log v are capped at this size, so that exp stays far from overflow.
 _LARGEST_LOG_V = 40
@@ -22,32 +31,38 @@ _LARGEST_LOG_V = 40
 # the bin's observed rate takes over.
 _TRUSTED_SALES = 300
 
-# The optimism and the bonus measure the number of customers so far, t, in units of this many.
-_REFERENCE_CUSTOMERS = 1000
-
 # The optimistic v averages the quantiles of v over normal scores z ~ N(β, spread²). This is the
 # spread. The mean of v would have β = 0 and a spread of 1.
-_OPTIMISM_SPREAD = 1.2
-# β at the end of the horizon, when exploring can no longer pay.
-_FINAL_BETA = -0.4
-# How far β lies above that at the reference number of customers, if the horizon is far away.
-_EXTRA_BETA = 1.6
-# The extra β falls by this much whenever t grows tenfold.
-_EXTRA_BETA_DECLINE = 0.3
-# That decline stops after this many customers.
-_DECLINE_ENDS_AT = 10_000
-# This many customers are added to t in the decline, which keeps its logarithm finite at t = 0.
-_DECLINE_OFFSET = 30
-# The extra β is also multiplied by the share of the horizon that is left, to this power.
-_FADING_EXPONENT = 1.5
+_OPTIMISM_SPREAD = 1.1
+# Learning clearly more about a bin takes this many customers for each refusal that it has had.
+_CUSTOMERS_PER_REFUSAL = 5
+# For this purpose, each bin begins with this many refusals.
+_PRIOR_REFUSALS = 2.5
+# β grows by this much with the logarithm of the customers left over the customers that it takes.
+_BETA_PER_LOG_TIME = 0.35
+# β grows by this much with the logarithm of the standard deviation of log v.
+_BETA_PER_LOG_SD = 0.45
+# At this standard deviation, that second term is about 0.
+_TYPICAL_SD = 0.3
+# This is added to each standard deviation, to keep its logarithm finite.
+_LEAST_SD = 0.006
 
 # The bonus of a bin without refusals at the reference number of customers, as a share of the v of
 # the most popular bins.
-_BONUS = 0.9
+_BONUS = 2.5
+# That reference number of customers.
+_REFERENCE_CUSTOMERS = 1000
 # The v of the most popular bins is taken to be at least this, so that the bonus never vanishes.
 _LEAST_POPULAR_V = 1
 # The bonus grows as t to this power.
 _BONUS_EXPONENT = 0.5
+# A horizon that is shorter than this gets a bonus that is smaller.
+_LONG_HORIZON = 100_000
+# The bonus is then multiplied by the ratio of the two horizons, to this power.
+_HORIZON_EXPONENT = 1.5
+
+# The agent holds its offers for this share of the time that ``smooth`` does.
+_HOLD_SCALE = 0.5
 
 
 class Pretrained(BatchAgent):
@@ -58,8 +73,8 @@ class Pretrained(BatchAgent):
 
     The network reads the sales and refusals in 128 bins, and gives quantiles of v in each. Let ρ̂
     be the best revenue per customer under the mean of v. The agent fills the capacity where
-    u·(w − ρ̂) is largest. The optimistic preference u leans towards the upper quantiles, but less
-    so as the horizon draws near. It also has a bonus where few non-buyers have seen the product.
+    u·(w − ρ̂) is largest. The optimistic preference u leans towards the upper quantiles. It leans
+    furthest where a few customers would settle the doubt, and many are left to profit from that.
 
     Args:
         problem: what the seller knows in advance.
@@ -85,7 +100,7 @@ class Pretrained(BatchAgent):
         True
     """
 
-    revision = 3
+    revision = 4
     was_trained = True
 
     def start(self) -> None:
@@ -93,7 +108,8 @@ class Pretrained(BatchAgent):
         self._require_line()
         super().start()
         self._planner = planner_for(self.problem)
-        self._holds = LineHolds()
+        self._holds = LineHolds(_HOLD_SCALE)
+        self._largest_log_v = math.log(max(self.problem.v_max, math.exp(-_LARGEST_LOG_V)))
         self._feedback.keeps_time = True  # Its optimism fades as the horizon draws near.
         self._history.table(BINS)  # Start the table before the first customer comes.
 
@@ -117,8 +133,12 @@ class Pretrained(BatchAgent):
         t = history.customers
         sales, refusals = history.counts(BINS)
         quantiles = _predict_log_quantiles(sales, refusals)
+        beta = _beta(quantiles, refusals, customers_left=max(self.problem.horizon - t, 0))
+
+        # The network is not told the bound on v, so apply that bound to its answer.
+        quantiles = quantiles.clip(max=self._largest_log_v)
         mean_v = tilted_mean(quantiles, 0)
-        upper_v = tilted_mean(quantiles, _beta(t, self.problem.horizon), _OPTIMISM_SPREAD)
+        upper_v = tilted_mean(quantiles, beta, _OPTIMISM_SPREAD)
 
         # With far more data than it met in training, the network must give way to the data. This
         # factor moves from 1 towards observed sales ÷ predicted sales as a bin's data grows.
@@ -126,7 +146,7 @@ class Pretrained(BatchAgent):
         correction = (_TRUSTED_SALES + sales) / (_TRUSTED_SALES + predicted_sales)
 
         estimate = mean_v * correction
-        optimistic = upper_v * correction + _bonus(mean_v, refusals, t, self.problem.capacity)
+        optimistic = upper_v * correction + _bonus(mean_v, refusals, t, self.problem)
         proposal = self._planner.plan(estimate, optimistic)
         return proposal.action, self._holds.length(t, proposal.regret)
 
@@ -142,21 +162,30 @@ def _predict_log_quantiles(sales: Floats, refusals: Floats) -> Floats:
     return average.clip(-_LARGEST_LOG_V, _LARGEST_LOG_V)
 
 
-def _beta(t: int, horizon: int) -> float:
-    """The normal score on which the optimistic v is centred. It falls as the horizon draws near."""
-    customers = min(t, _DECLINE_ENDS_AT) + _DECLINE_OFFSET
-    extra = _EXTRA_BETA - _EXTRA_BETA_DECLINE * math.log10(customers / _REFERENCE_CUSTOMERS)
-    time_left = max(1 - t / horizon, 0.0)
-    return _FINAL_BETA + extra * time_left**_FADING_EXPONENT
+def _beta(quantiles: Floats, refusals: Floats, customers_left: int) -> Floats:
+    """The normal score on which each bin's optimistic v is centred.
+
+    As in a Gittins index with a finite horizon, a long shot is worth trying if trying is brief and
+    the rest of the horizon is long. So a bin that has hardly been seen gets the most optimism.
+    """
+    customers_needed = _CUSTOMERS_PER_REFUSAL * (_PRIOR_REFUSALS + refusals)
+    by_time = _BETA_PER_LOG_TIME * np.log1p(customers_left / customers_needed)
+
+    # A wide distribution may hide a peak, while a narrow one can only move an end of the offer.
+    sd = (quantiles[:, MEDIAN + 1] - quantiles[:, MEDIAN - 1]) / 2
+    by_doubt = _BETA_PER_LOG_SD * np.log((sd + _LEAST_SD) / _TYPICAL_SD)
+    return by_time + by_doubt
 
 
-def _bonus(mean_v: Floats, refusals: Floats, t: int, capacity: float) -> Floats:
+def _bonus(mean_v: Floats, refusals: Floats, t: int, problem: Problem) -> Floats:
     """An addition to the optimistic v of the bins that few non-buyers have seen.
 
     The bonus never fades. Otherwise a stretch that had bad luck would be thought empty for good.
     """
-    bins_in_offer = max(int(BINS * capacity), 1)
+    bins_in_offer = max(int(BINS * problem.capacity), 1)
     most_popular = np.sort(mean_v)[-bins_in_offer:]
     popular_v = max(most_popular.mean(), _LEAST_POPULAR_V)
     growth = (t / _REFERENCE_CUSTOMERS) ** _BONUS_EXPONENT
-    return _BONUS * popular_v * growth / (1 + refusals)
+    # A second look pays only in a long run.
+    worth = min(max(problem.horizon, t) / _LONG_HORIZON, 1.0) ** _HORIZON_EXPONENT
+    return _BONUS * worth * popular_v * growth / (1 + refusals)

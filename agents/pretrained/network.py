@@ -240,13 +240,13 @@ def tilted_mean(quantiles: Floats, centre: Floats | float, spread: float = 1.0) 
 
     Args:
         quantiles: the network's quantiles of log v.
-        centre: one number, or one for each market.
+        centre: one number, or an array that broadcasts to one for each market and bin.
         spread: the standard deviation of the scores.
 
     Returns:
         A value of v for each bin.
     """
-    standardised = (_SCORE_GRID - np.asarray(centre)[..., None, None]) / spread
+    standardised = (_SCORE_GRID - np.asarray(centre)[..., None]) / spread
     weights = np.exp(-0.5 * standardised**2)
     v_on_grid = np.exp(quantiles @ _QUANTILES_TO_GRID)
     return (v_on_grid * weights).sum(axis=-1) / weights.sum(axis=-1)

@@ -63,6 +63,7 @@ def _tuned_dts() -> Method:
 ENTRIES = {
     "smooth": Entry("smooth"),
     "pretrained": Entry("pretrained"),
+    "mixture": Entry("mixture"),
     "dts-tuned": Entry(_tuned_dts()),
     "dts": Entry("dts"),
     "aducb": Entry("aducb"),

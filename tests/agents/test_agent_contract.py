@@ -32,7 +32,9 @@ def test_agents_repeat_copy_and_reset(name):
     assert play(env, agent, 600) == opening
 
 
-@pytest.mark.parametrize("name", ["sap", "ducb", "dts", "dtr", "smooth", "pretrained", "oracle"])
+@pytest.mark.parametrize(
+    "name", ["sap", "ducb", "dts", "dtr", "smooth", "pretrained", "mixture", "oracle"]
+)
 @pytest.mark.parametrize(
     "instance",
     [
@@ -108,7 +110,8 @@ REGRETS = {
     ("dts", 1): 12.7542,
     ("dtr", 1): 2.4339,
     ("smooth", 3): 2.2524,
-    ("pretrained", 3): 1.5808,
+    ("pretrained", 4): 3.6155,
+    ("mixture", 1): 0.7971,
     ("grouped", 1): 12.7542,
     ("restarting", 1): 11.2543,
     ("paced", 1): 12.7542,
@@ -127,7 +130,9 @@ def test_behaviour_changes_only_with_the_revision(name):
     env = make(instance="two-tariffs", capacity=1 if name in ("sap", "dtr") else 0.6)
     agent = agents.make(name, env, seed=1)
     env.reset(seed=0)
-    assert play(env, agent, 700)[-1][2] == pytest.approx(
+    # mixture magnifies rounding errors, so only its first offers are alike on every processor.
+    customers = 30 if name == "mixture" else 700
+    assert play(env, agent, customers)[-1][2] == pytest.approx(
         REGRETS[name, agent.revision], rel=1e-3, abs=1e-4
     )
 

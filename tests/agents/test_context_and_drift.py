@@ -24,7 +24,7 @@ def test_the_runner_shows_the_context_only_to_those_who_ask():
     assert follower[0] < 0.5 < 10 < blind[0]
 
 
-@pytest.mark.parametrize("name", ["dts", "pretrained", "smooth", "ppo"])
+@pytest.mark.parametrize("name", ["dts", "pretrained", "mixture", "smooth", "ppo"])
 def test_a_blind_loop_ignores_the_context_in_observations(name, recwarn):
     actions = []
     for wrap in (lambda env: env, wrappers.without_context):

@@ -12,7 +12,7 @@ from contassort_env.estimation import SalesLog
 
 from support import EVERYTHING, make, play
 
-LEARNERS = ["aducb(bins=20)", "dts(bins=20)", "smooth", "pretrained"]
+LEARNERS = ["aducb(bins=20)", "dts(bins=20)", "smooth", "pretrained", "mixture"]
 COPIES = ["grouped(bins=20)", "restarting(bins=20)", "paced(bins=20)"]
 DECAYING = catalog.make("decaying", capacity=1)
 # More intervals than any action below holds, and more volume than any capacity.

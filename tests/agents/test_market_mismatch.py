@@ -11,7 +11,18 @@ from contassort_env import Assortment, wrappers
 from support import IDS, make, play
 
 OUTDATED = "made for an earlier market"
-LEARNERS = ["sap", "dtr", "ducb", "dts", "smooth", "pretrained", "grouped", "restarting", "paced"]
+LEARNERS = [
+    "sap",
+    "dtr",
+    "ducb",
+    "dts",
+    "smooth",
+    "pretrained",
+    "mixture",
+    "grouped",
+    "restarting",
+    "paced",
+]
 
 
 class Own(agents.Agent):

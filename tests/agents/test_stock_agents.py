@@ -11,7 +11,7 @@ from contassort_env import Assortment, StockInstance, catalog, wrappers
 from support import STOCK_ID, Z, make, standard_error
 
 SCARCE = {"instance": "limited-stock(stock_per_customer=0.05)", "capacity": 1, "horizon": 200}
-BLIND = ["sap", "ducb", "dts", "dtr", "pretrained", "grouped", "restarting"]
+BLIND = ["sap", "ducb", "dts", "dtr", "pretrained", "mixture", "grouped", "restarting"]
 
 
 def episode(name, seed=0, **settings):

@@ -13,7 +13,7 @@ from contassort_env.engine.episode import episode_of
 
 from support import IDS, make, play
 
-FAST = ["sap", "dtr", "ducb", "aducb", "dts", "smooth", "pretrained"]
+FAST = ["sap", "dtr", "ducb", "aducb", "dts", "smooth", "pretrained", "mixture"]
 
 
 def varying_revenue(rng):

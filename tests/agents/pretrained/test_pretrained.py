@@ -8,6 +8,7 @@ import agents
 from agents.pretrained import network
 from contassort_bench import Experiment, run
 from contassort_env import Assortment, Instance, catalog, wrappers
+from contassort_env.estimation import SalesLog
 
 from support import ROOT, Z, make, needs_torch, play, python, standard_error
 
@@ -73,3 +74,25 @@ def test_the_script_writes_weights_that_numpy_plays_as_torch_does(tmp_path):
         ours = network.log_quantiles(inputs, network.numpy_layer(dict(archive)))
     # The file holds float16, good to one part in 2,000.
     np.testing.assert_allclose(ours, trained(torch.from_numpy(inputs)).detach(), atol=5e-3)
+
+
+def test_it_offers_a_long_shot_only_if_enough_customers_are_left():
+    """The dearest products sell well, and the others have never been offered."""
+    market = Instance(lambda x: 2, capacity=0.3, v_max=8)
+    dearest = Assortment([(0.7, 1)])
+    log = SalesLog.simulate(market, 2000, dearest, seed=0)
+
+    def volume_elsewhere(horizon):
+        agent = agents.make("pretrained", make(instance=market, horizon=horizon))
+        agent.learn_from(log)
+        return 0.3 - (agent.problem.action_space.decode(agent.act()) & dearest).volume
+
+    assert volume_elsewhere(2) < 0.05 < 0.15 < volume_elsewhere(10_000)
+
+
+@pytest.mark.slow
+def test_no_long_run_stays_on_the_poorer_of_two_islands():
+    market = Instance(lambda x: 4.0 * ((abs(x - 0.3) < 0.1) | (abs(x - 0.8) < 0.025)), capacity=0.1)
+    experiment = Experiment(agents="pretrained", instances=market, horizons=100_000, runs=100)
+    staying = 100_000 * (market.optimum().revenue - market.expected_revenue([(0.3, 0.4)]))
+    assert run(experiment, jobs=1).runs.regret.max() < staying / 2

@@ -19,7 +19,7 @@ from contassort_env.catalog.challenges import CHALLENGES, held_out
 from support import Z, standard_error
 
 # How many times as much as our best agent a rival that never learns must lose.
-FACTORS = dict.fromkeys(CHALLENGES, 3) | {"latent": 1.5}
+FACTOR = 3
 TRAINING_DRAWS = 300
 LINE_BINS = 200
 CUBE_BINS = 20
@@ -42,7 +42,7 @@ def best_of(agents, challenge):
 
 
 def our_best(challenge):
-    return best_of(["smooth", "pretrained"], challenge)
+    return best_of(["smooth", "pretrained", "mixture"], challenge)
 
 
 def check_factor(what, challenge, rival, ours, factor):
@@ -60,7 +60,7 @@ def check_factor(what, challenge, rival, ours, factor):
 @pytest.mark.parametrize("challenge", CHALLENGES)
 def test_fixed_loses_far_more_than_our_best_agent(challenge):
     fixed = regrets_of("fixed", challenge)
-    check_factor("fixed", challenge, fixed, our_best(challenge), FACTORS[challenge])
+    check_factor("fixed", challenge, fixed, our_best(challenge), FACTOR)
 
 
 class Logits(NamedTuple):
@@ -161,14 +161,14 @@ def test_no_offer_that_is_tuned_on_other_draws_comes_close(challenge):
 
     constant = training.best_offer(capacity, starts=5, steps=200)
     constants = regrets([constant] * len(markets))
-    check_factor("a constant offer", challenge, constants, our_best(challenge), FACTORS[challenge])
+    check_factor("a constant offer", challenge, constants, our_best(challenge), FACTOR)
 
     # A lookup table on all that a seller is told makes the best offer for this w and this stock.
     lookups = regrets(
         training._replace(w=market.w[:1], units=market.units).best_offer(capacity, 1, steps=30)
         for market in markets
     )
-    check_factor("a lookup table", challenge, lookups, our_best(challenge), FACTORS[challenge])
+    check_factor("a lookup table", challenge, lookups, our_best(challenge), FACTOR)
 
 
 @pytest.mark.long
@@ -190,7 +190,7 @@ BLIND = {
     "drift": "restarting(agent='smooth', every=10000)",
     "stock": "grouped(agent='smooth')",
 }
-IGNORANT = ["pretrained", "dts-tuned", "dts", "aducb", "ducb"]
+IGNORANT = ["pretrained", "mixture", "dts-tuned", "dts", "aducb", "ducb"]
 
 
 @pytest.mark.parametrize("challenge", BLIND)

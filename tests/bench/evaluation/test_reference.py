@@ -10,10 +10,10 @@ import contassort_bench as bench
 from contassort_bench.evaluation.reference import DTS_BINS, ENTRIES
 from contassort_env.catalog.challenges import CHALLENGES
 
-from support import ROOT, TORCH_AGENTS
+from support import ROOT, TORCH_AGENTS, Z, standard_error
 
-# Training a network blows up the last bit of a float, so another processor gives these other runs.
-CHAOTIC = TORCH_AGENTS
+# Their fitting magnifies the last bit of a float, so another processor gives these other runs.
+CHAOTIC = (*TORCH_AGENTS, "mixture")
 
 
 def test_every_agent_has_its_rows():
@@ -22,7 +22,9 @@ def test_every_agent_has_its_rows():
     expected = [(label, name) for label, entry in ENTRIES.items() for name in entry.challenges]
     assert list(zip(table.agent, table.challenge, strict=True)) == expected
     for row in table.itertuples():
-        assert row.runs == ENTRIES[row.agent].runs or row.reason.startswith(("SAP", "DTR", "Pre"))
+        assert row.runs == ENTRIES[row.agent].runs or row.reason.startswith(
+            ("SAP", "DTR", "Pre", "Mix")
+        )
     assert set(table.agent[table.trained]) == {"pretrained"}
 
 
@@ -45,6 +47,17 @@ def test_a_small_sample_comes_out_as_stored():
 def test_the_first_run_of_every_row_comes_out_as_stored(challenge):
     entered = [label for label, entry in ENTRIES.items() if challenge in entry.challenges]
     check_first_runs(challenge, [label for label in entered if label not in CHAOTIC], runs=1)
+
+
+@pytest.mark.long
+def test_mixture_loses_on_average_what_is_stored():
+    def regrets(evaluation):
+        runs = evaluation.runs.query("agent == 'mixture' and challenge == 'latent' and run < 16")
+        return runs.regret.to_numpy()
+
+    again = bench.evaluate("mixture", "latent", 16, jobs=1, progress=False)
+    change = regrets(again) - regrets(bench.reference())
+    assert abs(change.mean()) <= Z * standard_error(change) + 1e-3  # the file is rounded
 
 
 def test_the_command_plays_chosen_rows_again_and_keeps_the_others(command, tmp_path, monkeypatch):

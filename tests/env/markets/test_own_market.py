@@ -120,7 +120,7 @@ def test_a_market_may_be_a_dataclass_with_a_lock_and_names_like_ours():
     assert " v |" not in envs.render()[0]
 
 
-@pytest.mark.parametrize("name", ["sap", "dts", "smooth", "pretrained", "oracle"])
+@pytest.mark.parametrize("name", ["sap", "dts", "smooth", "pretrained", "mixture", "oracle"])
 def test_our_sellers_serve_it_singly_and_in_a_batch(name):
     envs = gym.make_vec(IDS[0], 2, instance=Overloaded())
     env = make(instance=Overloaded())

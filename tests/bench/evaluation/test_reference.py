@@ -12,8 +12,8 @@ from contassort_env.catalog.challenges import CHALLENGES
 
 from support import ROOT, TORCH_AGENTS, Z, standard_error
 
-# Their fitting magnifies the last bit of a float, so another processor gives these other runs.
-CHAOTIC = (*TORCH_AGENTS, "mixture")
+# These agents magnify the last bit of a float, so another processor gives them other runs.
+CHAOTIC = (*TORCH_AGENTS, "pretrained", "mixture")
 
 
 def test_every_agent_has_its_rows():
@@ -50,12 +50,16 @@ def test_the_first_run_of_every_row_comes_out_as_stored(challenge):
 
 
 @pytest.mark.long
-def test_mixture_loses_on_average_what_is_stored():
+@pytest.mark.parametrize(
+    ("agent", "challenge"), [("mixture", "latent"), ("pretrained", "capacity")]
+)
+def test_a_chaotic_agent_loses_on_average_what_is_stored(agent, challenge):
     def regrets(evaluation):
-        runs = evaluation.runs.query("agent == 'mixture' and challenge == 'latent' and run < 16")
-        return runs.regret.to_numpy()
+        runs = evaluation.runs
+        is_sampled = (runs.agent == agent) & (runs.challenge == challenge) & (runs.run < 24)
+        return runs.regret[is_sampled].to_numpy()
 
-    again = bench.evaluate("mixture", "latent", 16, jobs=1, progress=False)
+    again = bench.evaluate(agent, challenge, 24, jobs=1, progress=False)
     change = regrets(again) - regrets(bench.reference())
     assert abs(change.mean()) <= Z * standard_error(change) + 1e-3  # the file is rounded
 

@@ -10,6 +10,8 @@ from contassort_env.internal.numerics import Floats, Integers
 _MOST_ROWS = 512
 # An offer joins an earlier row if the squares of their differences in bin shares sum to less.
 _ALIKE = 0.25
+# A squared distance that is worked out by a matrix product may be off by this much.
+_ROUNDING = 1e-9
 # A log's offers are counted in groups of this many, which bounds the memory.
 _OFFERS_AT_ONCE = 8192
 
@@ -53,14 +55,18 @@ class OfferTable:
 
     def _rows_for(self, shares: Floats) -> Integers:
         """Find each offer's row. While there is room, an offer unlike any other gets a new one."""
-        for offer in shares:
+        # A quick test for all offers at once rules out most of a large log.
+        nearest = self._squared_distances(shares).min(axis=1, initial=np.inf)
+        may_be_new = nearest + (shares**2).sum(axis=1) > _ALIKE - _ROUNDING
+        for offer in shares[may_be_new]:
             if len(self.shares) == _MOST_ROWS:
                 break
             if ((self.shares - offer) ** 2).sum(axis=1).min(initial=np.inf) >= _ALIKE:
                 self.shares = np.vstack([self.shares, offer])
                 self.customers = np.append(self.customers, 0)
                 self.sales = np.vstack([self.sales, np.zeros(self.bins)])
+        return self._squared_distances(shares).argmin(axis=1)
 
-        # This is each squared distance, less a term that is the same for all of an offer's rows.
-        distances = (self.shares**2).sum(axis=1) - 2 * shares @ self.shares.T
-        return distances.argmin(axis=1)
+    def _squared_distances(self, shares: Floats) -> Floats:
+        """From each offer to each row, less the offer's own sum of squares."""
+        return (self.shares**2).sum(axis=1) - 2 * shares @ self.shares.T

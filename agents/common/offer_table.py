@@ -8,7 +8,7 @@ from contassort_env.internal.numerics import Floats, Integers
 
 # The most rows in a table. Any further offer joins the row that is most like it.
 _MOST_ROWS = 512
-# An offer joins an earlier row if the squares of their differences in bin shares sum to less.
+# An offer joins an earlier row if the squared distance between their bin shares is below this.
 _ALIKE = 0.25
 # A squared distance that is worked out by a matrix product may be off by this much.
 _ROUNDING = 1e-9
@@ -56,7 +56,7 @@ class OfferTable:
     def _rows_for(self, shares: Floats) -> Integers:
         """Find each offer's row. While there is room, an offer unlike any other gets a new one."""
         # A quick test for all offers at once rules out most of a large log.
-        nearest = self._squared_distances(shares).min(axis=1, initial=np.inf)
+        nearest = self._shifted_distances(shares).min(axis=1, initial=np.inf)
         may_be_new = nearest + (shares**2).sum(axis=1) > _ALIKE - _ROUNDING
         for offer in shares[may_be_new]:
             if len(self.shares) == _MOST_ROWS:
@@ -65,8 +65,11 @@ class OfferTable:
                 self.shares = np.vstack([self.shares, offer])
                 self.customers = np.append(self.customers, 0)
                 self.sales = np.vstack([self.sales, np.zeros(self.bins)])
-        return self._squared_distances(shares).argmin(axis=1)
+        return self._shifted_distances(shares).argmin(axis=1)
 
-    def _squared_distances(self, shares: Floats) -> Floats:
-        """From each offer to each row, less the offer's own sum of squares."""
+    def _shifted_distances(self, shares: Floats) -> Floats:
+        """The squared distance from each offer to each row, less the offer's own sum of squares.
+
+        That sum is the same for all rows, so leaving it out does not change which row is nearest.
+        """
         return (self.shares**2).sum(axis=1) - 2 * shares @ self.shares.T

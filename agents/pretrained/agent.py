@@ -38,7 +38,7 @@ _OPTIMISM_SPREAD = 1.1
 _CUSTOMERS_PER_REFUSAL = 5
 # For this purpose, each bin begins with this many refusals.
 _PRIOR_REFUSALS = 2.5
-# β grows by this much with the logarithm of the customers left over the customers that it takes.
+# β grows by this much with log(1 + customers left ÷ customers needed to learn more).
 _BETA_PER_LOG_TIME = 0.35
 # β grows by this much with the logarithm of the standard deviation of log v.
 _BETA_PER_LOG_SD = 0.45
@@ -186,6 +186,8 @@ def _bonus(mean_v: Floats, refusals: Floats, t: int, problem: Problem) -> Floats
     most_popular = np.sort(mean_v)[-bins_in_offer:]
     popular_v = max(most_popular.mean(), _LEAST_POPULAR_V)
     growth = (t / _REFERENCE_CUSTOMERS) ** _BONUS_EXPONENT
-    # A second look pays only in a long run.
-    worth = min(max(problem.horizon, t) / _LONG_HORIZON, 1.0) ** _HORIZON_EXPONENT
-    return _BONUS * worth * popular_v * growth / (1 + refusals)
+
+    # A second look pays only in a long run. A caller may go on selling beyond the horizon.
+    run_length = max(problem.horizon, t)
+    horizon_factor = min(run_length / _LONG_HORIZON, 1.0) ** _HORIZON_EXPONENT
+    return _BONUS * horizon_factor * popular_v * growth / (1 + refusals)

@@ -11,6 +11,7 @@ from ..support.figures import save_figure
 from ..support.outputs import write_output
 from ..support.text import to_csv, to_latex, to_markdown
 from . import file
+from .figure import evaluation_figure
 from .result import Evaluation
 from .row import Row
 from .tables import by_challenge
@@ -38,7 +39,7 @@ def write_tables_and_picture(evaluation: Evaluation, folder: Path) -> Path:
     write_output(folder / "evaluation.csv", to_csv(table))
     write_output(folder / "evaluation.md", f"{title}.\n\n{to_markdown(text)}")
     write_output(folder / "evaluation.tex", f"% {title}.\n{to_latex(text)}")
-    return save_figure(evaluation.plot(), folder / "figures", "evaluation")
+    return save_figure(evaluation_figure(table), folder / "figures", "evaluation")
 
 
 def _merged(rows: Sequence[Row], folder: ResultFolder) -> list[Row]:

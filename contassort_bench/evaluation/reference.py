@@ -153,8 +153,8 @@ def regenerate(
         rows |= {row.place: _for_storage(row) for row in played._rows if row.agent == label}
 
         places = [(agent, challenge) for agent in ENTRIES for challenge in CHALLENGES]
-        in_order = [rows[place] for place in places if place in rows]
-        content = file.Content(in_order, CHALLENGES_VERSION)
+        ordered_rows = [rows[place] for place in places if place in rows]
+        content = file.Content(ordered_rows, CHALLENGES_VERSION)
         write_atomically(path, file.as_text(content))
     marked = [replace(row, is_reference=True) for row in content.rows]
     return Evaluation(file.Content(marked, content.version))
